@@ -1,0 +1,19 @@
+"""Continuous speech recognition on a CPU. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from csrkit.errors import CsrkitError
+
+if TYPE_CHECKING:
+    from csrkit.recognizer import Recognizer, Transcript, Word
+
+__version__ = "0.1.0"
+__all__ = ["CsrkitError", "Recognizer", "Transcript", "Word"]
+
+
+def __getattr__(name: str) -> Any:
+    # numpy and numba take most of a second to import, which `csrkit --help` should not pay.
+    if name in __all__:
+        return getattr(import_module("csrkit.recognizer"), name)
+    raise AttributeError(f"module 'csrkit' has no attribute {name!r}")

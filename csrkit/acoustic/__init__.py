@@ -1,0 +1,1 @@
+"""HMM topologies, state tying, and the scorers that give each state a likelihood."""

@@ -1,0 +1,51 @@
+"""The command line. Each command's module parses, calls and prints, and imports its work lazily."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from csrkit import __version__
+from csrkit.errors import CsrkitError, SettingError
+
+_COMMANDS = {"train": "train", "decode": "decode", "score-wer": "score_wer", "lm": "lm"}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        module = _COMMANDS.get(cmd_name)
+        return import_module(f"csrkit.cli.{module}").command if module else None
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly.
+        except (CsrkitError, OSError) as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, SettingError) else 1)
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        # Looked up at each call: a progress bar swaps the stream to keep these lines above itself.
+        print(label + record.getMessage(), file=sys.stderr)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="csrkit")
+@click.option("--quiet", "-q", is_flag=True, help="Show warnings and errors, but no progress.")
+def main(quiet: bool) -> None:
+    """Train and run a continuous speech recogniser."""
+    # Work is spread over utterances. Idle BLAS threads would spin, and count as CPU time.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    log = logging.getLogger("csrkit")
+    log.handlers = [_StandardError()]
+    log.setLevel(logging.WARNING if quiet else logging.INFO)

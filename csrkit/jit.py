@@ -1,0 +1,70 @@
+"""How kernels are compiled, and where their machine code is kept."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from csrkit.storage import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything in fastmath but the promise that no value is infinite or NaN.
+_SAFE_FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_IMPORT = re.compile(r"^from (csrkit[\w.]*) import", re.MULTILINE)
+_ROOT = Path(__file__).parent.parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call, to run without the GIL, and keep the code on disk."""
+    return _compile(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel's helper, compiled into each of its callers."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(nogil=True, fastmath=_SAFE_FASTMATH, error_model="numpy", **options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    # Numba notices an edit to a kernel's own file only. A folder named after every source that the
+    # kernel can reach also catches its callees, and works where the package itself is read-only.
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _digest(function.__module__))
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        pass  # No folder is writable, so each run compiles again.
+    finally:
+        numba.config.CACHE_DIR = previous
+    return cast(Function, compiled)
+
+
+@cache
+def _source(module: str) -> str:
+    stem = _ROOT.joinpath(*module.split("."))
+    path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.exists() else ""
+
+
+@cache
+def _digest(module: str) -> str:
+    """A hash of a module's source and of the kernel modules that it imports, however indirectly."""
+    modules = [module, __name__]
+    for name in modules:
+        imported = _IMPORT.findall(_source(name))
+        modules += [m for m in dict.fromkeys(imported) if m not in modules and _shapes_kernels(m)]
+    text = "".join(map(_source, modules)) + os.environ.get("NUMBA_BOUNDSCHECK", "")
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _shapes_kernels(module: str) -> bool:
+    """Whether a module holds what gets compiled into a kernel: helpers, named tuples or constants."""
+    return re.search(r"csrkit\.jit|NamedTuple|^[A-Z_]+ = ", _source(module), re.MULTILINE) is not None

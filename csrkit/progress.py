@@ -1,0 +1,57 @@
+"""Progress of long work. The library reports it here, and the command line decides to show it."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("csrkit")
+
+_SECONDS_BETWEEN_LINES = 30
+
+
+@contextmanager
+def progress(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with each amount of work done.
+
+    Nothing shows unless the `csrkit` logger is at INFO. Then a terminal gets a bar with the time
+    left, and a log file gets a line every half minute.
+    """
+    if not log.isEnabledFor(logging.INFO):
+        yield lambda amount: None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(description, total=total)
+            yield lambda amount: bar.advance(task, amount)
+    else:
+        yield _line_reporter(description, total)
+
+
+def duration(seconds: float) -> str:
+    """A length of time in the unit that a person would choose."""
+    if seconds < 100:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def _line_reporter(description: str, total: float | None) -> Callable[[float], None]:
+    began = reported = time.monotonic()
+    done = 0.0
+
+    def advance(amount: float) -> None:
+        nonlocal done, reported
+        done += amount
+        now = time.monotonic()
+        if now - reported >= _SECONDS_BETWEEN_LINES and done > 0:
+            reported = now
+            if total:
+                left = duration(max(0.0, (now - began) * (total - done) / done))
+                log.info("%s: %.0f%%, about %s left", description, 100 * done / total, left)
+            else:
+                log.info("%s: %s so far", description, f"{done:,.0f}")
+
+    return advance

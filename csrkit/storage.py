@@ -1,0 +1,102 @@
+"""Files that are written whole or not at all, and arrays that are memory-mapped."""
+
+import json
+import math
+import mmap
+import os
+import shutil
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+from csrkit.errors import CsrkitError
+
+Arrays = dict[str, np.ndarray]
+
+_DTYPES = {
+    "BOOL": "?", "U8": "u1", "I8": "i1", "U16": "<u2", "I16": "<i2", "U32": "<u4", "I32": "<i4",
+    "U64": "<u8", "I64": "<i8", "F16": "<f2", "F32": "<f4", "F64": "<f8",
+}  # fmt: skip
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels and trees are kept. Anything in it may be deleted at any time."""
+    return Path(os.environ.get("CSRKIT_CACHE") or platformdirs.user_cache_dir("csrkit"))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name beside `path`; the file written there becomes `path` if all goes well."""
+    if path.exists() and not path.is_file() and not path.is_dir():
+        yield path  # A device or a pipe, such as /dev/stdout, cannot be renamed over.
+        return
+    target = path.resolve()
+    temporary = target.with_name(f".{os.getpid()}-{threading.get_native_id()}.{target.name}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        temporary.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise CsrkitError(
+            f"{path}: cannot be written: {error.strerror or error}; free some space or choose another place"
+        ) from error
+    finally:
+        if temporary.is_dir():
+            shutil.rmtree(temporary, ignore_errors=True)
+        elif temporary.exists():
+            temporary.unlink()
+
+
+def save_arrays(path: Path, arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> None:
+    """Write arrays, and a header of anything that JSON can hold, as one safetensors file."""
+    from safetensors import SafetensorError
+    from safetensors.numpy import save_file
+
+    with replacing(path) as temporary:
+        temporary.touch()
+        mode = temporary.stat().st_mode  # What the umask allows: safetensors may make its file private.
+        contiguous = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+        try:
+            save_file(contiguous, temporary, {"csrkit": json.dumps(header, sort_keys=True)})
+        except SafetensorError as error:
+            raise OSError(str(error)) from error
+        temporary.chmod(mode)
+
+
+def open_arrays(path: Path) -> tuple[Arrays, dict[str, Any]]:
+    """Map the arrays of `save_arrays` into memory without reading them, and return the header too.
+
+    The safetensors library copies every array as it loads, so the offsets are followed here. The
+    mapping is copy-on-write, since numba would compile each kernel again for read-only arrays.
+    """
+    try:
+        with path.open("rb") as file:
+            buffer = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+        start = 8 + int.from_bytes(buffer[:8], "little")
+        if start > len(buffer):
+            raise ValueError("no header")
+        entries = json.loads(buffer[8:start])
+        header = dict(json.loads(entries.pop("__metadata__")["csrkit"]))
+        return {name: _view(buffer, start, entry) for name, entry in entries.items()}, header
+    except OSError as error:
+        raise CsrkitError(f"{path}: cannot be read: {error.strerror}; check the path") from error
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise CsrkitError(
+            f"{path}: cut off, damaged or not written by csrkit; copy it or make it again"
+        ) from error
+
+
+def _view(buffer: mmap.mmap, start: int, entry: dict[str, Any]) -> np.ndarray:
+    dtype = np.dtype(_DTYPES[entry["dtype"]])
+    begin, end = entry["data_offsets"]
+    count = math.prod(entry["shape"])
+    if begin < 0 or count < 0 or end - begin != count * dtype.itemsize:
+        raise ValueError("offsets do not fit the shape")
+    return np.frombuffer(buffer, dtype, count, start + begin).reshape(entry["shape"])

@@ -1,0 +1,27 @@
+import logging
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    """The folder of public corpora. Tests that need it skip where it is not set."""
+    folder = os.environ.get("CSRKIT_CORPORA")
+    if not folder:
+        pytest.skip("needs real data: set CSRKIT_CORPORA to the folder of public corpora")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _plain_logger():
+    """The command line configures the logger, and no test should see another's settings."""
+    yield
+    log = logging.getLogger("csrkit")
+    log.handlers = []
+    log.setLevel(logging.NOTSET)
