@@ -1,0 +1,1 @@
+"""Frame-synchronous beam search over a lexical tree and a language automaton."""

@@ -1,0 +1,46 @@
+"""The `[search]` table of a config."""
+
+import math
+from dataclasses import dataclass
+
+from csrkit.errors import SettingError
+
+# The phoneme look-ahead reads this far past the end of a block at most.
+MAX_LOOKAHEAD_FRAMES = 32
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """A path scores acoustic log-likelihood / `lm_weight` + LM log-probability + its penalties.
+
+    Penalties and beams are thus in the LM's unit, natural logarithms, whatever the acoustic model.
+    """
+
+    lm_weight: float = 14.0
+    word_penalty: float = 0.0  # Added for each word: below 0 gives fewer words.
+    silence_penalty: float = -1.0  # Added each time that a path enters silence.
+    beam: float = 12.0  # How far below the frame's best a state may score.
+    word_beam: float = 8.0  # The same for a word's end.
+    max_active: int = 10_000  # The beam narrows to keep at most this many HMMs alive.
+    lm_lookahead: bool = True
+    phone_lookahead: bool = False
+    phone_beam: float = 10.0  # The beam for entering a phone, with the look-ahead's estimate added.
+    phone_frames: int = 3  # How many frames that estimate covers.
+    early_backoff: bool = True  # Drop a history as soon as it predicts no word that is still in reach.
+
+    def __post_init__(self) -> None:
+        for name in ("beam", "word_beam", "phone_beam"):
+            self._require(name, getattr(self, name) > 0, "above 0")
+        for name in ("word_penalty", "silence_penalty"):
+            self._require(name, math.fabs(getattr(self, name)) <= 1000, "between -1000 and 1000")
+        self._require("lm_weight", 0.001 <= self.lm_weight <= 1000, "between 0.001 and 1000")
+        self._require("max_active", 1 <= self.max_active <= 10_000_000, "between 1 and 10000000")
+        self._require(
+            "phone_frames",
+            1 <= self.phone_frames <= MAX_LOOKAHEAD_FRAMES,
+            f"between 1 and {MAX_LOOKAHEAD_FRAMES}",
+        )
+
+    def _require(self, name: str, holds: bool, wanted: str) -> None:
+        if not holds:
+            raise SettingError(f"search.{name} is {getattr(self, name)}; choose a value {wanted}")
