@@ -1,0 +1,173 @@
+"""The one form that every language model takes: a back-off automaton in flat arrays."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from csrkit.errors import CsrkitError
+from csrkit.storage import open_arrays, save_arrays
+
+MARKERS = ("<unk>", "<s>", "</s>")
+UNK, BOS, EOS = 0, 1, 2
+LOG_ZERO = -99 * math.log(10)  # ARPA's -99, which stands for "impossible".
+MAX_ORDER = 32
+
+_FORMAT = "csrkit-lm"
+_VERSION = 1
+_LOG_LIMIT = 1e30  # Sums of many weights must stay finite in float32.
+
+
+class AutomatonArrays(NamedTuple):
+    """What kernels see. State 0 is the empty history, and logarithms are natural.
+
+    State q owns the arcs first_arc[q]:first_arc[q + 1], sorted by word; a word may repeat. Only a
+    word that q has no arc for takes the back-off arc.
+    """
+
+    first_arc: np.ndarray  # int32[states + 1]
+    arc_word: np.ndarray  # int32[arcs]
+    arc_logp: np.ndarray  # float32[arcs]
+    arc_next: np.ndarray  # int32[arcs]
+    backoff_logp: np.ndarray  # float32[states]
+    backoff_state: np.ndarray  # int32[states], below the state itself; -1: none
+
+
+_DTYPES = (np.int32, np.int32, np.float32, np.int32, np.float32, np.int32)
+
+
+class Automaton:
+    """A language model.
+
+    `words` may be given as uint8 UTF-8, a word a line, to be decoded on first use. States are
+    numbered by the length of their history, and `states_by_length` counts those of each length.
+    `ngram` says that a state stands for plain words, so that the model can be written as n-grams.
+    `name` is what messages call the model.
+    """
+
+    def __init__(
+        self,
+        words: Sequence[str] | np.ndarray,
+        arrays: AutomatonArrays,
+        start: int,
+        order: int,
+        states_by_length: Sequence[int] = (),
+        ngram: bool = False,
+        name: str = "the language model",
+    ) -> None:
+        self._words = words
+        self.arrays = arrays
+        self.start = start
+        self.order = order
+        self.states_by_length = tuple(states_by_length) or (len(arrays.backoff_state),)
+        self.ngram = ngram
+        self.name = name
+
+    @cached_property
+    def words(self) -> Sequence[str]:
+        """The spelling of each word id. The first three are `<unk>`, `<s>` and `</s>`."""
+        if not isinstance(self._words, np.ndarray):
+            return self._words
+        try:
+            return self._words.tobytes().decode().split("\n")
+        except UnicodeDecodeError:
+            raise _damaged(self.name, "its words are not UTF-8") from None
+
+    def step(self, state: int, word: int) -> list[tuple[float, int]]:
+        """Each way to read a word id from `state`, as (log probability, next state).
+
+        An n-gram model has one way, MGGI may have several, and a word without any arc has none.
+        """
+        first_arc, arc_word, arc_logp, arc_next, backoff_logp, backoff_state = self.arrays
+        paid = 0.0
+        while state >= 0:
+            first, last = first_arc[state : state + 2]
+            begin, end = first + arc_word[first:last].searchsorted(np.array([word, word + 1], np.int32))
+            if begin < end:
+                return [(paid + float(arc_logp[arc]), int(arc_next[arc])) for arc in range(begin, end)]
+            paid += float(backoff_logp[state])
+            state = int(backoff_state[state])
+        return []
+
+    def unigram_probabilities(self) -> np.ndarray:
+        """P(word) at the empty history, float64[words]."""
+        arcs = slice(0, self.arrays.first_arc[1])
+        mass = np.exp(self.arrays.arc_logp[arcs], dtype=np.float64)
+        return np.bincount(self.arrays.arc_word[arcs], mass, len(self.words))
+
+    def check(self) -> None:
+        """Refuse a damaged model. Kernels trust every index, so call this before one sees a loaded file."""
+        first_arc, arc_word, arc_logp, arc_next, backoff_logp, backoff_state = self.arrays
+        states, arcs = len(backoff_state), len(arc_word)
+        if tuple(self.words[:3]) != MARKERS:
+            raise _damaged(self.name, "its words do not begin with <unk>, <s> and </s>")
+        if first_arc[0] != 0 or first_arc[-1] != arcs or (first_arc[1:] < first_arc[:-1]).any():
+            raise _damaged(self.name, "its states do not divide its arcs")
+        if not _within(arc_word, 0, len(self.words) - 1):
+            raise _damaged(self.name, "an arc reads a word that does not exist")
+        if not _within(arc_next, 0, states - 1) or not 0 <= self.start < states:
+            raise _damaged(self.name, "an arc leads to a state that does not exist")
+        if backoff_state.min() < -1 or (backoff_state >= np.arange(states, dtype=np.int32)).any():
+            raise _damaged(self.name, "a state does not back off to an earlier one")
+        if not (_within(arc_logp, -_LOG_LIMIT, 1.0) and _within(backoff_logp, -_LOG_LIMIT, -2 * LOG_ZERO)):
+            raise _damaged(self.name, "a probability is out of range")
+        descends = np.zeros(arcs + 1, bool)
+        np.less(arc_word[1:], arc_word[:-1], out=descends[1:arcs])
+        descends[first_arc] = False
+        if descends.any():
+            raise _damaged(self.name, "a state's arcs are not sorted by word")
+
+    def save(self, path: str | Path) -> None:
+        """Write the binary format, which `open` maps into memory."""
+        words = np.frombuffer("\n".join(self.words).encode(), np.uint8)
+        header = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "start": int(self.start),
+            "order": int(self.order),
+            "states_by_length": [int(count) for count in self.states_by_length],
+            "ngram": self.ngram,
+        }
+        save_arrays(Path(path), {**self.arrays._asdict(), "words": words}, header)
+
+    @classmethod
+    def open(cls, path: str | Path) -> "Automaton":
+        """Map a binary file into memory. Only its header is read: `check` reads the rest."""
+        stored, header = open_arrays(Path(path))
+        if header.get("format") != _FORMAT:
+            raise CsrkitError(f"{path}: not a language model; give a file from `csrkit lm train`, or ARPA")
+        version = header.get("version")
+        if isinstance(version, int) and version > _VERSION:
+            raise CsrkitError(
+                f"{path}: written in version {version} of the language model format, and this csrkit "
+                f"reads up to version {_VERSION}; upgrade csrkit"
+            )
+        try:
+            arrays = AutomatonArrays(*(stored[name] for name in AutomatonArrays._fields))
+            words, start, order = stored["words"], header["start"], header["order"]
+            by_length, ngram = list(header["states_by_length"]), bool(header["ngram"])
+        except (KeyError, TypeError):
+            raise _damaged(path, "a part is missing") from None
+        states, arcs = arrays.backoff_state.size, arrays.arc_word.size
+        sizes = (states + 1, arcs, arcs, arcs, states, states)
+        if not (
+            version == _VERSION
+            and all(a.dtype == t and a.shape == (n,) for a, t, n in zip(arrays, _DTYPES, sizes, strict=True))
+            and all(type(number) is int and number >= 0 for number in (start, order, *by_length))
+            and start < states == sum(by_length)
+            and len(by_length) <= order <= MAX_ORDER
+        ):
+            raise _damaged(path, "its header does not fit its arrays")
+        return cls(words, arrays, start, order, by_length, ngram, str(path))
+
+
+def _within(values: np.ndarray, low: float, high: float) -> bool:
+    """False for NaN too, which `min` and `max` pass on."""
+    return values.size == 0 or bool(low <= values.min() and values.max() <= high)
+
+
+def _damaged(name: str | Path, cause: str) -> CsrkitError:
+    return CsrkitError(f"{name}: damaged: {cause}; copy the file or make it again")
