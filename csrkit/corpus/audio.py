@@ -1,0 +1,206 @@
+"""Any recording as mono samples at the rate that a model wants."""
+
+import io
+import logging
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csrkit.errors import CsrkitError
+
+log = logging.getLogger("csrkit")
+
+LOWEST_RATE, HIGHEST_RATE = 1_000, 768_000
+_BLOCK_SAMPLES = 1 << 21
+# Editors round the times of segments, so the last may end a little after its recording.
+_END_TOLERANCE_SECONDS = 0.5
+# A channel 20 dB below the loudest holds only hiss or crosstalk.
+_IDLE_POWER = 0.01
+_FFMPEG_SUFFIXES = (".m4a", ".aac", ".wma", ".amr", ".webm", ".mp4", ".mkv", ".mov", ".avi", ".3gp")
+
+
+def read_audio(
+    path: Path, sample_rate: int, start: float | None = None, end: float | None = None
+) -> np.ndarray:
+    """The samples from `start` to `end` seconds: float32 [samples], in [-1, 1], at `sample_rate`."""
+    import soundfile
+
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            source = _with_length(file if file.seekable() else io.BytesIO(file.read()), path)
+            if source is None:
+                return np.zeros(0, np.float32)
+            try:
+                return _decode(source, sample_rate, start, end)
+            except soundfile.LibsndfileError as error:
+                return _decode_with_ffmpeg(path, sample_rate, start, end, error.error_string)
+    except OSError as error:
+        raise CsrkitError(f"{path}: cannot be read: {error.strerror}; check the path") from error
+    except CsrkitError as error:
+        raise CsrkitError(f"{path}: {error}") from error
+
+
+def prepare_samples(samples: Any, rate: int, target_rate: int) -> np.ndarray:
+    """Integer or float samples, [frames] or [frames, channels], in the form that `read_audio` gives."""
+    array = np.asarray(samples)
+    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2):
+        raise CsrkitError(
+            f"samples must be numbers shaped [frames] or [frames, channels], not {array.dtype} {array.shape}"
+        )
+    if not array.size:
+        return np.zeros(0, np.float32)
+    if array.ndim == 1 or len(array) == 1:
+        array = array.reshape(-1, 1)
+    if array.shape[1] > max(len(array), 8):
+        raise CsrkitError(f"samples are shaped {array.shape}, with more channels than frames; transpose them")
+    if array.dtype.kind != "f":
+        array = _from_integers(array)
+    return _mono(_resampled([np.ascontiguousarray(array, np.float32)], rate, target_rate, array.shape[1]))
+
+
+def _from_integers(array: np.ndarray) -> np.ndarray:
+    bits = 8 * array.dtype.itemsize
+    if array.dtype.kind == "u":
+        return array.astype(np.float32) / 2.0 ** (bits - 1) - 1
+    if bits > 16:
+        # Wide integers often hold narrower samples, as a Python list of 16-bit values does.
+        peak = max(int(array.max()), -int(array.min()))
+        bits = next(width for width in (16, 24, 32, 64) if peak <= 2 ** (width - 1))
+    return array.astype(np.float32) / 2.0 ** (bits - 1)
+
+
+def _with_length(file: Any, path: Path) -> Any:
+    """`file`, or a mended copy of a WAV whose recorder never went back to write its length; None if empty."""
+    head = file.read(4096)
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    if not size:
+        return None
+    if head[:4] != b"RIFF" or head[8:12] != b"WAVE":
+        return file
+    place = 12
+    while place + 8 <= len(head):
+        length = int.from_bytes(head[place + 4 : place + 8], "little")
+        if head[place : place + 4] == b"data":
+            present = size - place - 8
+            if length == 0 and present and int.from_bytes(head[4:8], "little") + 8 != size:
+                mended = bytearray(file.read())
+                mended[4:8] = mended[place + 4 : place + 8] = b"\xff\xff\xff\xff"
+                return io.BytesIO(mended)
+            if present + 1 < length < 0x7FFF0000:  # Larger lengths are what streams write for "unknown".
+                log.warning(
+                    "%s: cut off after %d%% of its audio; copy it again", path, 100 * present // length
+                )
+            break
+        place += 8 + length + length % 2
+    return file
+
+
+def _decode(source: Any, sample_rate: int, start: float | None, end: float | None) -> np.ndarray:
+    import soundfile
+
+    # By descriptor, libsndfile reads without calling back into Python, and without judging by the suffix.
+    if not isinstance(source, io.BytesIO):
+        source = source.raw
+        source.seek(0)
+        source = os.dup(source.fileno())
+    with soundfile.SoundFile(source) as sound:
+        rate = sound.samplerate
+        seconds = sound.frames / rate
+        if (start and start >= seconds) or (end or 0) > seconds + _END_TOLERANCE_SECONDS:
+            span = f"from {start or 0:g} s" + (f" to {end:g} s" if end else "")
+            raise CsrkitError(f"lasts {seconds:.2f} s, so it has no segment {span}; give times in seconds")
+        first = round(max(start or 0, 0) * rate)
+        if first:
+            sound.seek(first)
+        frames = (sound.frames if end is None else round(end * rate)) - first
+        return _mono(_resampled(_blocks(sound, frames), rate, sample_rate, sound.channels))
+
+
+def _blocks(sound: Any, frames: int) -> Iterator[np.ndarray]:
+    """Read in pieces: a header may claim any length, and a long recording shrinks as it is resampled."""
+    while frames > 0:
+        block = sound.read(min(frames, _BLOCK_SAMPLES // sound.channels), "float32", always_2d=True)
+        if not len(block):
+            return
+        frames -= len(block)
+        yield block
+
+
+def _decode_with_ffmpeg(
+    path: Path, sample_rate: int, start: float | None, end: float | None, reason: str
+) -> np.ndarray:
+    reason = re.sub(r"^Error\s*:\s*", "", reason).rstrip(".")
+    damaged = f"not audio, or damaged ({reason}); save it again as WAV or FLAC"
+    ffmpeg = shutil.which("ffmpeg")
+    if ffmpeg is None:
+        with path.open("rb") as file:
+            head = file.read(1024)
+        if path.suffix.lower() in _FFMPEG_SUFFIXES or head[4:8] == b"ftyp" or b"embedded-shorten" in head:
+            raise CsrkitError("this format needs ffmpeg; install ffmpeg, or convert the file to WAV or FLAC")
+        raise CsrkitError(damaged)
+    with tempfile.TemporaryDirectory() as folder:
+        converted = Path(folder, "audio.wav")
+        # The whitelist keeps a playlist in disguise from fetching anything.
+        command = [ffmpeg, "-nostdin", "-v", "error", "-protocol_whitelist", "file"]
+        command += [
+            "-i",
+            f"file:{path.absolute()}",
+            "-vn",
+            "-c:a",
+            "pcm_f32le",
+            "-rf64",
+            "auto",
+            str(converted),
+        ]
+        if subprocess.run(command, capture_output=True, check=False).returncode:
+            raise CsrkitError(damaged)
+        with converted.open("rb") as file:
+            return _decode(file, sample_rate, start, end)
+
+
+def _resampled(blocks: Iterable[np.ndarray], rate: int, target_rate: int, channels: int) -> np.ndarray:
+    """Join float32 [frames, channels] blocks at the new rate."""
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise CsrkitError(f"a sample rate of {rate} Hz is not between {LOWEST_RATE} and {HIGHEST_RATE} Hz")
+    empty = np.zeros((0, channels), np.float32)
+    if rate == target_rate:
+        return np.concatenate([empty, *blocks])
+    import soxr
+
+    stream = soxr.ResampleStream(rate, target_rate, channels, dtype="float32")
+    pieces = [stream.resample_chunk(block) for block in blocks]
+    return np.concatenate([*pieces, stream.resample_chunk(empty, last=True)])
+
+
+def _mono(samples: np.ndarray) -> np.ndarray:
+    """Mix `samples` [frames, channels] down, in place, and bring them into [-1, 1]."""
+    if not samples.size:
+        return np.zeros(0, np.float32)
+    low, high = float(samples.min()), float(samples.max())
+    if not np.isfinite([low, high]).all():
+        raise CsrkitError("some samples are NaN or infinite; export the audio again")
+    # Lossy codecs and resampling overshoot a little. Far beyond that, floats are on an integer's scale.
+    if (peak := max(high, -low)) > 2:
+        samples /= 32768 if 256 < peak <= 32768 else peak
+    mono = samples[:, 0] if samples.shape[1] == 1 else samples @ _channel_weights(samples)
+    return np.clip(mono, -1, 1, out=mono)
+
+
+def _channel_weights(samples: np.ndarray) -> np.ndarray:
+    """An average that leaves idle channels out, and turns round any that would cancel the loudest."""
+    covariance = np.cov(samples[:: 1 + len(samples) // 500_000], rowvar=False, bias=True)
+    covariance = np.atleast_2d(covariance) if len(samples) > 1 else np.zeros((samples.shape[1],) * 2)
+    power = np.diag(covariance)
+    loudest = int(power.argmax())
+    active = power >= _IDLE_POWER * power[loudest]
+    inverted = covariance[loudest] < -0.5 * np.sqrt(power * power[loudest])
+    return (np.where(inverted, -1, 1) * active / active.sum()).astype(np.float32)

@@ -1,0 +1,149 @@
+"""Tell which layout each input is in, and gather their utterances under distinct ids."""
+
+import logging
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from csrkit.corpus.folders import read_folder, read_recording
+from csrkit.corpus.kaldi import read_kaldi
+from csrkit.corpus.manifest import read_manifest
+from csrkit.corpus.paths import is_audio
+from csrkit.corpus.sphinx import read_sphinx
+from csrkit.corpus.utterance import Corpus, Utterance
+from csrkit.errors import CsrkitError
+
+log = logging.getLogger("csrkit")
+
+_TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".gz", ".xz", ".bz2")
+_SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
+
+
+def read_corpus(paths: Sequence[Path], transcripts: bool = True, *, part: str | None = None) -> Corpus:
+    """Read audio files, manifests and corpus folders, in the order given. No audio is opened.
+
+    Of a Sphinx or Common Voice folder with several parts, `part` is taken: by default "train", or
+    "test" if `transcripts` is false. Raises CsrkitError if no utterance is usable.
+    """
+    utterances: list[Utterance] = []
+    problems: list[str] = []
+    for path in map(Path, paths):
+        try:
+            found = _read(path, transcripts, part or ("train" if transcripts else "test"))
+        except CsrkitError as error:
+            found = Corpus(problems=[str(error)])
+        except OSError as error:
+            found = Corpus(problems=[f"{path}: cannot be read: {error.strerror}; check the path"])
+        if not found.utterances and not found.problems:
+            found.problems.append(
+                f"{path}: holds no recordings; name audio files, their folder or a manifest"
+            )
+        utterances += found.utterances
+        problems += found.problems
+    if not utterances:
+        more = [f"and {len(problems) - 5} more like these"] if len(problems) > 5 else []
+        raise CsrkitError(
+            "\n".join(problems[:5] + more) or "no input; name audio files, a folder or a manifest"
+        )
+    return Corpus(_distinct(utterances, problems), problems)
+
+
+def _read(path: Path, transcripts: bool, part: str) -> Corpus:
+    if path.is_dir():
+        if (path / "wav.scp").is_file():
+            return read_kaldi(path, transcripts)
+        parts = [*path.glob("etc/[!.]*.fileids"), *path.glob("[!.]*.fileids")]
+        if not parts and (path / "clips").is_dir():
+            parts = [file for file in path.glob("[!.]*.tsv") if _is_common_voice(file)]
+        if not parts:
+            return read_folder(path, transcripts)
+        path = _choose(path, sorted(parts), part)
+    if not path.exists():
+        raise CsrkitError(f"{path}: no such file or folder; check the path")
+    if path.name == "wav.scp":
+        return read_kaldi(path.parent, transcripts)
+    if path.suffix in (".fileids", ".transcription"):
+        return read_sphinx(path, transcripts)
+    if path.suffix.lower() in _SPREADSHEET_SUFFIXES:
+        raise CsrkitError(f"{path}: a spreadsheet cannot be read; save it as CSV")
+    if path.suffix.lower() in _TABLE_SUFFIXES or (not is_audio(path) and _is_text(path)):
+        return read_manifest(path, transcripts)
+    return read_recording(path, transcripts)
+
+
+def _is_common_voice(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"client_id" in file.read(400).replace(b"\0", b"")
+
+
+def _is_text(path: Path) -> bool:
+    """Every audio header holds control bytes. A pipe cannot be looked into, and is taken for audio."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(2048)
+    return bool(head) and not re.search(rb"[\x00-\x08]|^NIST_1A", head)
+
+
+def _choose(folder: Path, parts: Sequence[Path], part: str) -> Path:
+    if len(parts) == 1:
+        return parts[0]
+    matching = [path for path in parts if re.split(r"[_.-]", path.stem)[-1].lower() == part]
+    if len(matching) != 1:
+        raise CsrkitError(
+            f'{folder}: cannot tell which part is "{part}"; name one of {", ".join(map(str, parts))}'
+        )
+    log.info("%s: taking its %s part, %s", folder, part, matching[0].relative_to(folder))
+    return matching[0]
+
+
+def _distinct(utterances: Sequence[Utterance], problems: list[str]) -> list[Utterance]:
+    """Lengthen the ids that clash only because file names do. Any other repeat is a problem."""
+    groups: dict[str, list[Utterance]] = {}
+    for utterance in utterances:
+        groups.setdefault(_printable(utterance.id), []).append(utterance)
+    longer: dict[Utterance, str] = {}
+    for name, group in groups.items():
+        if len(group) > 1 and all(_printable(member.audio.stem) == name for member in group):
+            names = _longer_ids(group)
+            if len(set(names)) > 1:
+                longer.update(zip(group, names, strict=True))
+    if longer:
+        first, name = next(iter(longer.items()))
+        log.warning(
+            '%d utterances would have duplicate ids, such as "%s", so they get longer ones, such as "%s"',
+            len(longer),
+            _printable(first.id),
+            _printable(name),
+        )
+    kept: dict[str, Utterance] = {}
+    for utterance in utterances:
+        name = _printable(longer.get(utterance, utterance.id))
+        if name in kept:
+            problems.append(
+                f'{utterance.audio}: duplicate id "{name}", first given to {kept[name].audio}; '
+                "the repeat is left out, so give it an id of its own"
+            )
+        else:
+            kept[name] = utterance if name == utterance.id else replace(utterance, id=name)
+    return list(kept.values())
+
+
+def _longer_ids(group: Sequence[Utterance]) -> list[str]:
+    files = [Path(os.path.normpath(member.audio.absolute())) for member in group]
+    common = os.path.commonpath([file.parent for file in files])
+    stems_differ = len({file.with_suffix("") for file in files}) == len(set(files))
+    names = [
+        (file.with_suffix("") if stems_differ else file).relative_to(common).as_posix() for file in files
+    ]
+    if len(set(files)) == len(files) or all(member.start is None for member in group):
+        return names
+    return [f"{name}-{member.start or 0:.3f}" for name, member in zip(names, group, strict=True)]
+
+
+def _printable(name: str) -> str:
+    """An id is printed before a tab, and must match itself when that line is read back."""
+    return " ".join(unicodedata.normalize("NFC", name).encode(errors="backslashreplace").decode().split())

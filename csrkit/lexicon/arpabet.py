@@ -1,0 +1,25 @@
+"""The CMU dictionary's phone set, the one set whose digits are known to mark stress."""
+
+from collections.abc import Iterable
+
+_VOWELS = {
+    "AA", "AE", "AH", "AO", "AW", "AX", "AXR", "AY", "EH", "ER", "EY", "IH", "IX", "IY", "OW", "OY", "UH",
+    "UW", "UX",
+}  # fmt: skip
+_STRESSED = {vowel + stress: vowel for vowel in _VOWELS for stress in "012"}
+_CONSONANTS = {
+    "B", "CH", "D", "DH", "DX", "EL", "EM", "EN", "F", "G", "HH", "JH", "K", "L", "M", "N", "NG", "NX", "P",
+    "Q", "R", "S", "SH", "T", "TH", "V", "W", "WH", "Y", "Z", "ZH",
+}  # fmt: skip
+
+
+def is_arpabet(phones: Iterable[str]) -> bool:
+    """Whether most of a phone set is ARPAbet. It may hold a few phones of its own, or typing errors."""
+    names = {phone.upper() for phone in phones if not phone.startswith("<")}
+    vowels = names & (_VOWELS | _STRESSED.keys())
+    return bool(vowels) and len(vowels) + len(names & _CONSONANTS) >= 0.75 * len(names)
+
+
+def without_stress(phone: str) -> str:
+    """An ARPAbet phone in capitals, without its stress digit."""
+    return _STRESSED.get(phone.upper(), phone.upper())

@@ -1,0 +1,97 @@
+"""Pronouncing dictionaries in the CMU, Sphinx and Kaldi forms."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+from csrkit.corpus import fold, read_lines
+from csrkit.errors import CsrkitError
+from csrkit.lexicon.arpabet import is_arpabet, without_stress
+from csrkit.lexicon.lexicon import Lexicon, Variants
+
+_MARKER = re.compile(r"<.+>|\[.+\]|\+\+.+\+\+|!sil|#\d+")
+_SILENCE = frozenset({"sil", "spn", "nsn"})
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_COMMENT = re.compile(r"^\s*(?:;;|##|//|#(?:\s|$)).*|\s(?:#|;;|//).*")
+_NUMBER = re.compile(r"-?\d*[.,]?\d+(?:[eE][-+]?\d+)?")
+_IPA_STRESS = str.maketrans("", "", "ˈˌ")
+
+Entry = tuple[int, str, list[str]]  # A line's number, its word, and its other fields.
+
+
+def is_marker(word: str) -> bool:
+    """Whether a folded word stands for silence, noise or an unknown word, such as <unk> or [noise]."""
+    return word[:1] in "<[+!#" and _MARKER.fullmatch(word) is not None
+
+
+def read_lexicon(path: Path) -> Lexicon:
+    """Read lines of "word phone phone …", with a probability after the word in Kaldi's lexiconp.txt."""
+    rows = list(_entries(read_lines(path)))
+    # A phone may be named by a digit, as SAMPA's 2 and 9 are, but not the first phone of most words.
+    weighted = 2 * sum(len(fields) > 1 and _is_probability(fields[0]) for _, _, fields in rows) > len(rows)
+    log_probs = [_take_probability(path, row) for row in rows] if weighted else [0.0] * len(rows)
+    names = _phone_names(path, rows)
+    entries: dict[str, Variants] = {}
+    for (number, word, fields), log_prob in zip(rows, log_probs, strict=True):
+        phones = tuple(filter(None, map(names.__getitem__, fields)))
+        if not phones:
+            raise CsrkitError(
+                f'{path}:{number}: "{word}" has no phones; write the word and then its phones, parted by spaces'
+            )
+        if len(phones) == 1 and phones[0].lower() in _SILENCE:
+            continue
+        variants = entries.setdefault(word, {})
+        if phones not in variants or variants[phones][0] < log_prob:
+            variants[phones] = log_prob, number
+    if not entries:
+        raise CsrkitError(f'{path}: holds no words; write a line such as "hello HH AH L OW" for each')
+    return Lexicon.from_entries(entries, str(path))
+
+
+def _entries(lines: Sequence[str]) -> Iterator[Entry]:
+    for number, line in enumerate(lines, 1):
+        if not line.isascii():
+            line = unicodedata.normalize("NFC", line).replace("\ufeff", "").replace("\u200b", "")
+        if "#" in line or ";;" in line or "//" in line:
+            line = _COMMENT.sub("", line)
+        if fields := line.split():
+            word = fold(_VARIANT.sub("", fields[0]) if fields[0][-1] == ")" else fields[0])
+            if word and not is_marker(word):
+                yield number, word, fields[1:]
+
+
+def _is_probability(field: str) -> bool:
+    return not field[0].isalpha() and _NUMBER.fullmatch(field) is not None and field not in "23456789"
+
+
+def _take_probability(path: Path, row: Entry) -> float:
+    """Remove the numbers before a row's phones, and return the logarithm of the first."""
+    number, word, fields = row
+    probability = float(fields[0].replace(",", ".")) if fields and _NUMBER.fullmatch(fields[0]) else math.nan
+    if not 0 < probability <= 1:
+        raise CsrkitError(
+            f'{path}:{number}: "{word}" needs a probability above 0 and at most 1 before its phones, '
+            "as the other lines have"
+        )
+    # Kaldi's lexiconp_silprob.txt and the Montreal Forced Aligner add three figures about silence.
+    about_silence = len(fields) > 4 and all(
+        "." in field and _NUMBER.fullmatch(field) for field in fields[1:4]
+    )
+    del fields[: 4 if about_silence else 1]
+    return math.log(probability)
+
+
+def _phone_names(path: Path, rows: Sequence[Entry]) -> dict[str, str]:
+    """Each phone as written, and its name without stress. Other digits are tones or part of the name."""
+    written = set(chain.from_iterable(fields for _, _, fields in rows))
+    if numbers := {phone for phone in written if _NUMBER.fullmatch(phone) and not phone.isdigit()}:
+        number, word, _ = next(row for row in rows if numbers.intersection(row[2]))
+        raise CsrkitError(
+            f'{path}:{number}: "{word}" has a number among its phones; give every word a probability, or none'
+        )
+    if is_arpabet(written):
+        return {phone: without_stress(phone) for phone in written}
+    return {phone: phone.translate(_IPA_STRESS) for phone in written}

@@ -1,0 +1,183 @@
+"""Words and their pronunciations, in flat arrays."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, compress, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from csrkit.corpus import fold
+from csrkit.errors import CsrkitError
+from csrkit.lexicon.arpabet import is_arpabet
+from csrkit.storage import open_arrays, save_arrays
+
+FORMAT_VERSION = 1
+
+# A word's pronunciations, each with its log-probability and its line in the source (0 if it has none).
+Variants = dict[tuple[str, ...], tuple[float, int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Lexicon:
+    """Word w has the variants first_variant[w]:first_variant[w + 1], and variant v has the phones
+    phone_ids[first_phone[v]:first_phone[v + 1]]. Neither range is ever empty.
+    """
+
+    words: tuple[str, ...]  # Folded.
+    phones: tuple[str, ...]
+    first_variant: np.ndarray  # int32 [words + 1]
+    first_phone: np.ndarray  # int32 [variants + 1]
+    phone_ids: np.ndarray  # int32 [phones of all variants]
+    log_probs: np.ndarray  # float32 [variants]: natural logarithms; 0 unless the file gives probabilities
+    source: str = "lexicon"  # What messages call it.
+    lines: np.ndarray | None = None  # int32 [variants]: where each stands in the source
+
+    @classmethod
+    def from_entries(cls, entries: Mapping[str, Variants], source: str = "lexicon") -> "Lexicon":
+        """Words keep the order of `entries`; phones are sorted."""
+        variants = list(chain.from_iterable(entries.values()))
+        details = [detail for word in entries.values() for detail in word.values()]
+        spoken = list(chain.from_iterable(variants))
+        number = {phone: place for place, phone in enumerate(sorted(set(spoken)))}
+        return cls(
+            words=tuple(entries),
+            phones=tuple(number),
+            first_variant=_offsets(np.fromiter(map(len, entries.values()), np.int32)),
+            first_phone=_offsets(np.fromiter(map(len, variants), np.int32)),
+            phone_ids=np.fromiter(map(number.__getitem__, spoken), np.int32),
+            log_probs=np.array([log_prob for log_prob, _ in details], np.float32),
+            source=source,
+            lines=np.array([line for _, line in details], np.int32),
+        )
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return dict(zip(self.words, range(len(self.words)), strict=True))
+
+    def __len__(self) -> int:
+        return len(self.words)
+
+    def __contains__(self, word: str) -> bool:
+        return fold(word) in self.index
+
+    def lookup(self, word: str) -> list[np.ndarray]:
+        """The phone ids of each of a word's variants; none if the word is unknown."""
+        place = self.index.get(fold(word))
+        if place is None:
+            return []
+        bounds = self.first_phone[self.first_variant[place] : self.first_variant[place + 1] + 1].tolist()
+        return [self.phone_ids[begin:end] for begin, end in pairwise(bounds)]
+
+    def subset(self, words: Iterable[str]) -> "Lexicon":
+        """Those of `words` that are here, in this lexicon's order. The phones keep their numbers."""
+        wanted = np.zeros(len(self.words), bool)
+        wanted[[self.index[word] for word in map(fold, words) if word in self.index]] = True
+        return self._keeping(np.repeat(wanted, np.diff(self.first_variant)))
+
+    def with_phones(self, model_phones: Sequence[str], *, drop_unknown: bool = False) -> "Lexicon":
+        """The same pronunciations, numbered by `model_phones`.
+
+        A phone that the model lacks is an error. With `drop_unknown`, its variants are left out
+        instead, and so are the words that have no other.
+        """
+        renumbered = _match_phones(self.phones, model_phones)[self.phone_ids]
+        lexicon = replace(self, phones=tuple(model_phones), phone_ids=renumbered)
+        unknown = np.flatnonzero(renumbered < 0)
+        if not len(unknown):
+            return lexicon
+        variants = np.searchsorted(self.first_phone, unknown, side="right") - 1
+        if drop_unknown:
+            return lexicon._keeping(np.bincount(variants, minlength=len(self.log_probs)) == 0)
+        line = self.lines[variants[0]] if self.lines is not None else 0
+        word = self.words[np.searchsorted(self.first_variant, variants[0], side="right") - 1]
+        raise CsrkitError(
+            f'{self.source}{f":{line}" if line else ""}: phone "{self.phones[self.phone_ids[unknown[0]]]}" '
+            f"is not in the model; its phones are {' '.join(p for p in model_phones if p[:1] != '<')}; "
+            f'spell "{word}" with those, or train with this lexicon'
+        )
+
+    def _keeping(self, variants: np.ndarray) -> "Lexicon":
+        """Only the variants that the mask marks, and the words that still have one."""
+        counts = np.diff(_offsets(variants)[self.first_variant])
+        lengths = np.diff(self.first_phone)
+        return replace(
+            self,
+            words=tuple(compress(self.words, counts.tolist())),
+            first_variant=_offsets(counts[counts > 0]),
+            first_phone=_offsets(lengths[variants]),
+            phone_ids=self.phone_ids[np.repeat(variants, lengths)],
+            log_probs=self.log_probs[variants],
+            lines=None if self.lines is None else self.lines[variants],
+        )
+
+    def save(self, path: Path) -> None:
+        arrays = {
+            "words": np.frombuffer("\n".join(self.words).encode(), np.uint8),
+            "variant_counts": _compact(np.diff(self.first_variant)),
+            "phone_counts": _compact(np.diff(self.first_phone)),
+            "phone_ids": _compact(self.phone_ids),
+        }
+        if self.log_probs.any():
+            arrays["log_probs"] = self.log_probs
+        save_arrays(path, arrays, {"kind": "lexicon", "version": FORMAT_VERSION, "phones": self.phones})
+
+    @classmethod
+    def load(cls, path: Path) -> "Lexicon":
+        arrays, header = open_arrays(path)
+        if header.get("kind") != "lexicon":
+            raise CsrkitError(f"{path}: not a stored lexicon; check the path")
+        if header.get("version") != FORMAT_VERSION:
+            raise CsrkitError(
+                f"{path}: lexicon format {header.get('version')}, but this csrkit reads format "
+                f"{FORMAT_VERSION}; upgrade csrkit"
+            )
+        try:
+            return cls._from_arrays(arrays, tuple(header["phones"]), str(path))
+        except (KeyError, TypeError, ValueError) as error:
+            raise CsrkitError(f"{path}: damaged; copy it or make it again") from error
+
+    @classmethod
+    def _from_arrays(
+        cls, arrays: Mapping[str, np.ndarray], phones: tuple[str, ...], source: str
+    ) -> "Lexicon":
+        """Kernels trust these indices, so each is checked."""
+        text = arrays["words"].tobytes().decode()
+        words = tuple(text.split("\n")) if text else ()
+        counts, lengths, ids = (arrays[name] for name in ("variant_counts", "phone_counts", "phone_ids"))
+        log_probs = arrays.get("log_probs", np.zeros(len(lengths))).astype(np.float32)
+        if not (
+            all(array.ndim == 1 and array.dtype.char in "BHI" for array in (counts, lengths, ids))
+            and all(isinstance(phone, str) for phone in phones)
+            and (len(counts), counts.sum(), lengths.sum()) == (len(words), len(lengths), len(ids))
+            and counts.all()
+            and lengths.all()
+            and (ids < len(phones)).all()
+            and log_probs.shape == lengths.shape
+            and np.isfinite(log_probs).all()
+        ):
+            raise ValueError("the arrays do not fit each other")
+        return cls(
+            words, phones, _offsets(counts), _offsets(lengths), ids.astype(np.int32), log_probs, source
+        )
+
+
+def _offsets(counts: np.ndarray) -> np.ndarray:
+    offsets = np.zeros(len(counts) + 1, np.int32)
+    np.cumsum(counts, dtype=np.int32, out=offsets[1:])
+    return offsets
+
+
+def _compact(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.min_scalar_type(int(values.max(initial=0))))
+
+
+def _match_phones(phones: Sequence[str], model_phones: Sequence[str]) -> np.ndarray:
+    """Each phone's number in the model, or -1."""
+    number = {phone: place for place, phone in enumerate(model_phones)}
+    # ARPAbet is written in either case. In other sets, such as SAMPA, case tells phones apart.
+    if is_arpabet(phones) and is_arpabet(model_phones):
+        number = {phone.upper(): place for phone, place in number.items()}
+        phones = [phone.upper() for phone in phones]
+    return np.array([number.get(phone, -1) for phone in phones], np.int32)
