@@ -104,7 +104,7 @@ def _rows(path: Path, lines: Sequence[str], header: Header) -> list[Row]:
             rows = list(_quoted_rows(path, body, header))
         except CsrkitError:
             rows = [
-                (number, [_unquoted(cell) for cell in line.split("\t")])
+                (number, [unquoted(cell) for cell in line.split("\t")])
                 for number, line in enumerate(body, header.line + 1)
             ]
     return [(number, [cell.strip().strip("\ufeff\u200b") for cell in cells]) for number, cells in rows]
@@ -136,7 +136,8 @@ def _holds_a_row(cell: str, delimiter: str) -> bool:
     return "\t" in cell or any(is_audio(Path(piece.strip())) for piece in re.split(f"[{delimiter}\n]", cell))
 
 
-def _unquoted(cell: str) -> str:
+def unquoted(cell: str) -> str:
+    """A cell without the quotation marks that a spreadsheet puts round it."""
     match = _QUOTED.fullmatch(cell.strip())
     return match[1].replace('""', '"') if match else cell
 

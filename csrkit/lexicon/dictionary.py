@@ -39,7 +39,7 @@ def read_lexicon(path: Path) -> Lexicon:
         phones = tuple(filter(None, map(names.__getitem__, fields)))
         if not phones:
             raise CsrkitError(
-                f'{path}:{number}: "{word}" has no phones; write the word and then its phones, parted by spaces'
+                f'{path}:{number}: "{word}" has no phones; write them after the word, parted by spaces'
             )
         if len(phones) == 1 and phones[0].lower() in _SILENCE:
             continue
