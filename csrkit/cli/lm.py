@@ -1,0 +1,255 @@
+"""`csrkit lm`: make, inspect and combine language models."""
+
+import json
+import logging
+import re
+from dataclasses import asdict
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from csrkit.lm import Automaton
+    from csrkit.lm.text import Text
+
+log = logging.getLogger("csrkit")
+
+_FILE = click.Path(path_type=Path, allow_dash=True, readable=False)
+_OUT = click.Path(path_type=Path, dir_okay=False, readable=False)
+_SIZE = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) ?([kmg]?)(b?)")
+_SCALE = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+_WORDS_NAMED = 10
+
+_out = click.option(
+    "--out", required=True, type=_OUT, help="A name in .arpa or .arpa.gz gives ARPA; any other, binary."
+)
+_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_normalise = click.option(
+    "--normalise", is_flag=True, help="The text is as written: lower it, drop punctuation, split sentences."
+)
+
+
+class _Numbers(click.ParamType):
+    name = "numbers"
+
+    def __init__(self, number: click.ParamType) -> None:
+        self.number = number
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        return [self.number.convert(part, param, ctx) for part in value.split(",")]
+
+
+@click.group("lm")
+def command() -> None:
+    """Make, inspect and combine language models.
+
+    An LM is a binary or an ARPA file. A TEXT has a sentence a line, and may be plain, .gz, .xz, or -
+    for standard input. Words match whatever their letter case.
+    """
+
+
+@command.command()
+@click.argument("texts", metavar="TEXT...", nargs=-1, required=True, type=_FILE)
+@click.option("--order", type=int, metavar="K", help="The longest n-gram.  [default: 3; for mggi, 2]")
+@click.option(
+    "--smoothing",
+    type=click.Choice(["ktss", "katz", "kneser-ney", "ml", "mggi"]),
+    default="ktss",
+    show_default=True,
+    help="The estimator. kneser-ney usually predicts best.",
+)
+@click.option("--vocab", type=_FILE, help="A word list or a dictionary. Other words count as <unk>.")
+@click.option("--top", type=click.IntRange(min=1), metavar="N", help="Keep only the N commonest words.")
+@click.option(
+    "--min-count",
+    type=_Numbers(click.IntRange(min=0)),
+    metavar="N[,N...]",
+    help="Keep the words, bigrams ... seen this often; the last number serves for longer n-grams. "
+    "1 drops the words of --vocab that the text lacks.",
+)
+@_normalise
+@_out
+def train(
+    texts: tuple[Path, ...],
+    order: int | None,
+    smoothing: str,
+    vocab: Path | None,
+    top: int | None,
+    min_count: list[int] | None,
+    normalise: bool,
+    out: Path,
+) -> None:
+    """Estimate a model from text."""
+    from csrkit.lm.estimation import check_settings, estimate
+    from csrkit.lm.files import names_arpa
+    from csrkit.lm.vocabulary import read_vocabulary
+
+    if order is None:
+        order = 2 if smoothing == "mggi" else 3
+    check_settings(order, smoothing, min_count or ())
+    if smoothing == "mggi" and names_arpa(out):
+        raise click.UsageError("ARPA cannot hold MGGI's several arcs for a word; give --out a name like x.lm")
+    if out.exists() and any(path.exists() and out.samefile(path) for path in filter(None, (*texts, vocab))):
+        raise click.UsageError(f"{out} is also an input; give --out another name")
+    listed = read_vocabulary(vocab) if vocab else None
+    model = estimate(_read(texts, normalise), order, smoothing, listed, top=top, min_counts=min_count or ())
+    _write(model, out)
+
+
+@command.command()
+@click.argument("lm", type=_FILE)
+@click.argument("text", type=_FILE)
+@_normalise
+@_json
+def score(lm: Path, text: Path, normalise: bool, as_json: bool) -> None:
+    """Measure perplexity, counting sentence ends and leaving out unknown words."""
+    from csrkit.lm import load_lm, scoring
+
+    result = scoring.score(load_lm(lm), _read((text,), normalise))
+    if result.impossible:
+        log.warning(
+            "the model gives zero probability to %s words or sentence ends, so its true perplexity is "
+            "infinite; each is charged ARPA's 10^-99",
+            f"{result.impossible:,}",
+        )
+    if as_json:
+        click.echo(json.dumps(asdict(result)))
+    else:
+        click.echo(
+            f"perplexity {result.perplexity:{'.2f' if result.perplexity < 1e9 else '.3g'}} on "
+            f"{result.sentences:,} sentences of {result.words:,} words, "
+            f"{result.oov:,} of them unknown ({result.oov / result.words:.1%})"
+        )
+
+
+@command.command()
+@click.argument("lm", type=_FILE)
+@click.argument("destination", metavar="[OUT]", type=_OUT, required=False)
+@click.option("--out", type=_OUT, help="The same as OUT.")
+def convert(lm: Path, destination: Path | None, out: Path | None) -> None:
+    """Convert between ARPA and the binary format.
+
+    An OUT that ends in .arpa or .arpa.gz gives ARPA; any other, binary.
+    """
+    from csrkit.lm import load_lm
+
+    target = destination or out
+    if target is None or (destination and out):
+        raise click.UsageError("name one file to write, as in: csrkit lm convert model.arpa model.lm")
+    model = load_lm(lm)
+    model.check()
+    _write(model, target)
+
+
+@command.command()
+@click.argument("lm", type=_FILE)
+@click.option("--threshold", type=float, help="Drop n-grams that lower perplexity by less, such as 1e-8.")
+@click.option("--size", help="The most n-grams (500000, 2M), or bytes of the binary format (20MB).")
+@_out
+def prune(lm: Path, threshold: float | None, size: str | None, out: Path) -> None:
+    """Shrink a model by dropping the n-grams that matter least."""
+    from csrkit.lm import load_lm, pruning
+
+    limits = {}
+    if size is not None:
+        found = _SIZE.fullmatch(size.lower().replace(",", "").replace("_", ""))
+        if not found:
+            raise click.BadParameter("give n-grams, as in 2M, or bytes, as in 20MB", param_hint="--size")
+        limits["size" if found[3] else "ngrams"] = round(float(found[1]) * _SCALE[found[2]])
+    elif threshold is None:
+        raise click.UsageError("give --threshold or --size")
+    _write(pruning.prune(load_lm(lm), threshold, **limits), out)
+
+
+@command.command()
+@click.argument("lms", metavar="LM LM...", nargs=-1, required=True, type=_FILE)
+@click.option(
+    "--weights", type=_Numbers(click.FLOAT), metavar="W,W...", help="One a model.  [default: equal]"
+)
+@click.option("--tune", type=_FILE, metavar="TEXT", help="Estimate the weights on this held-out text.")
+@_normalise
+@_out
+def mix(
+    lms: tuple[Path, ...], weights: list[float] | None, tune: Path | None, normalise: bool, out: Path
+) -> None:
+    """Interpolate models, such as a general one and one of your own domain."""
+    from csrkit.lm import load_lm, mixing
+
+    if len(lms) < 2:
+        raise click.UsageError("give at least two models")
+    if weights and tune:
+        raise click.UsageError("give --weights or --tune, not both")
+    models = [load_lm(path) for path in lms]
+    if tune:
+        weights = mixing.best_weights(models, _read((tune,), normalise))
+        for weight, path in zip(weights, lms, strict=True):
+            click.echo(f"{weight:.4f}\t{path}")
+    _write(mixing.mix(models, weights or [1.0] * len(models)), out)
+
+
+@command.command()
+@click.argument("lm", type=_FILE)
+@click.option("--lexicon", type=_FILE, help="Also count the model's words that this dictionary lacks.")
+@_json
+def info(lm: Path, lexicon: Path | None, as_json: bool) -> None:
+    """Show states, arcs and bytes for each order."""
+    from csrkit.lm import load_lm
+    from csrkit.lm.sizes import sizes
+    from csrkit.lm.vocabulary import read_vocabulary, words_outside
+
+    model = load_lm(lm)
+    total, extra = sizes(model), {}
+    if lexicon:
+        model.check()
+        missing = words_outside(model, read_vocabulary(lexicon))
+        extra = {"not_in_lexicon": len(missing), "likeliest_not_in_lexicon": missing[:_WORDS_NAMED]}
+    if as_json:
+        click.echo(json.dumps(asdict(total) | extra))
+        return
+    click.echo(f"{'order':<5} {'states':>12} {'arcs':>13} {'bytes':>15}")
+    for name, row in [*((str(row.order), row) for row in total.orders), ("all", total)]:
+        click.echo(f"{name:<5} {row.states:>12,} {row.arcs:>13,} {row.bytes:>15,}")
+    click.echo(f"{total.words:,} words, counting <unk>, <s> and </s>")
+    click.echo(f"A full state x word table would take {_bytes(total.full_table_bytes)}.")
+    if lexicon:
+        likeliest = f"; the likeliest: {', '.join(missing[:_WORDS_NAMED])}" if missing else ""
+        click.echo(f"{lexicon} lacks {len(missing):,} of the words{likeliest}")
+
+
+@command.command()
+@click.argument("lm", type=_FILE)
+@click.option("--count", "-n", type=click.IntRange(min=0), default=10, show_default=True, help="How many.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Picks the draw.")
+def sample(lm: Path, count: int, seed: int) -> None:
+    """Draw random sentences from a model."""
+    from csrkit.lm import load_lm, sampling
+
+    for sentence in islice(sampling.sample(load_lm(lm), seed), count):
+        click.echo(" ".join(sentence))
+
+
+def _read(paths: tuple[Path, ...], normalise: bool) -> "Text":
+    from csrkit.lm.text import Text
+
+    text = Text.read(paths, normalise)
+    if text.looks_written():
+        log.warning("many words of the text end in punctuation; --normalise would take it off")
+    return text
+
+
+def _write(model: "Automaton", out: Path) -> None:
+    from csrkit.lm import save_lm
+
+    save_lm(model, out)
+    ngrams = len(model.arrays.arc_word) + 1  # The unigram <s> has no arc.
+    log.info("Wrote %s: %s n-grams, %s", out, f"{ngrams:,}", _bytes(out.stat().st_size))
+
+
+def _bytes(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.1f} TB"

@@ -1,0 +1,109 @@
+"""From a text to a model: choose the words, count, smooth, compile."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from csrkit.errors import CsrkitError, SettingError
+from csrkit.lm.automaton import EOS, MARKERS, MAX_ORDER, UNK, Automaton
+from csrkit.lm.counts import Counts, count_ngrams, count_words
+from csrkit.lm.ngrams import Ngrams, select
+from csrkit.lm.smoothing import ESTIMATORS
+from csrkit.lm.text import Text
+from csrkit.lm.vocabulary import choose_vocabulary
+
+log = logging.getLogger("csrkit")
+
+# From each word's place in its sentence (from 0) and that sentence's length, to a small whole number.
+Labelling = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def fifths(place: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """MGGI's labelling in the ATROS system: which fifth of the sentence a word is in."""
+    return 5 * place // length
+
+
+def estimate(
+    sentences: Iterable[Sequence[str]] | Text,
+    order: int,
+    smoothing: str = "ktss",
+    vocabulary: Iterable[str] | None = None,
+    *,
+    top: int | None = None,
+    min_counts: Sequence[int] = (),
+    labelling: Labelling = fifths,
+) -> Automaton:
+    """Estimate a model whose histories have up to `order` − 1 words.
+
+    Its words are those of `vocabulary`, seen or not, or else the text's; `top` keeps the commonest.
+    The rest count as `<unk>`. `min_counts` holds the fewest times that a word, a bigram … must be
+    seen to be kept; its last value serves for longer n-grams too. `labelling` is for MGGI.
+    """
+    check_settings(order, smoothing, min_counts)
+    least = [min_counts[min(n, len(min_counts) - 1)] if min_counts else 0 for n in range(order)]
+    words, tokens = _numbered(sentences, vocabulary, top, least[0])
+    if smoothing == "mggi":
+        counts = _count_labelled(tokens, len(words), order, labelling)
+    else:
+        counts = count_ngrams(tokens, len(words), order)
+    del tokens
+    levels, probabilities = counts.levels, ESTIMATORS[smoothing](counts)
+    if least[-1] > 1:
+        # Discounts come from all the counts; the mass of what is then cut goes to back-off.
+        keep = [seen >= (least[n] if n else 0) for n, seen in enumerate(counts.seen)]
+        levels = select(levels, keep)
+        probabilities = (p[marked] for p, marked in zip(probabilities, keep, strict=True))
+    ngrams = Ngrams.normalised(words, levels, probabilities, counts.word_of)
+    del counts, probabilities
+    return ngrams.compile()
+
+
+def check_settings(order: int, smoothing: str, min_counts: Sequence[int]) -> None:
+    """Refuse what `estimate` cannot do, before a long text is read."""
+    if smoothing not in ESTIMATORS:
+        raise SettingError(f'unknown smoothing "{smoothing}"; choose from {", ".join(ESTIMATORS)}')
+    if not 1 <= order <= MAX_ORDER:
+        raise SettingError(f"an order of {order} is not possible; choose from 1 to {MAX_ORDER}")
+    if len(min_counts) > order or list(min_counts) != sorted(min_counts):
+        raise SettingError(
+            f"give at most {order} minimum counts, from words upwards, and none below the one before it, "
+            "since an n-gram needs its shorter parts"
+        )
+
+
+def _numbered(
+    sentences: Iterable[Sequence[str]] | Text, listed: Iterable[str] | None, top: int | None, least: int
+) -> tuple[list[str], np.ndarray]:
+    text = sentences if isinstance(sentences, Text) else Text.of(sentences)
+    seen = count_words(text.tokens, len(text.spellings))
+    words, ids = choose_vocabulary(text.spellings, seen, listed, top, least)
+    unknown, total = int(seen[ids == UNK].sum()), len(text.tokens) - int(seen[EOS])
+    if unknown == total:
+        raise CsrkitError(
+            "no word of the text is in the vocabulary; check that they are in one language, "
+            "or lower the minimum count"
+        )
+    if unknown:
+        log.info(
+            "%s of %s words (%.1f%%) are outside the vocabulary of %s, and count as <unk>",
+            *(f"{unknown:,}", f"{total:,}", 100 * unknown / total, f"{len(words) - len(MARKERS):,}"),
+        )
+    return words, ids[text.tokens]
+
+
+def _count_labelled(tokens: np.ndarray, size: int, order: int, labelling: Labelling) -> Counts:
+    """Count after renaming each word to (word, label). The markers have no label."""
+    ends = np.flatnonzero(tokens == EOS)
+    spans = np.diff(ends, prepend=-1)
+    length = np.repeat((spans - 1).astype(np.int32), spans)
+    place = (np.arange(len(tokens)) - np.repeat(ends - spans + 1, spans)).astype(np.int32)
+    labels = np.where(tokens > EOS, labelling(place, length), 0)
+    if labels.dtype.kind not in "iu" or labels.min() < 0:
+        raise SettingError("an MGGI labelling must return whole numbers from 0")
+    exists = np.zeros((size, labels.max() + 1), bool)
+    exists[tokens, labels] = True
+    exists[~exists.any(axis=1), 0] = True
+    name = exists.cumsum(dtype=np.int32).reshape(exists.shape) - 1
+    word_of = exists.nonzero()[0].astype(np.int32)
+    return count_ngrams(name[tokens, labels], len(word_of), order, word_of)

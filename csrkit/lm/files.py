@@ -1,0 +1,46 @@
+"""A model's two kinds of file: told apart by content when read, and by name when written."""
+
+from pathlib import Path
+
+from csrkit.errors import CsrkitError
+from csrkit.lm.automaton import Automaton
+
+_FOREIGN = {
+    b"mmap lm http": "KenLM's binary format; give the ARPA file that it was built from",
+    b"Trie Language Model": "Sphinx's binary format; convert it to ARPA with sphinx_lm_convert",
+    b"Darpa Trigram LM": "Sphinx's DMP format; convert it to ARPA with sphinx_lm_convert",
+}
+
+
+def load_lm(path: str | Path) -> Automaton:
+    """Open a binary model, at a cost that does not depend on its size, or read an ARPA file."""
+    path = Path(path)
+    head = b""
+    if path.is_file():  # Bytes taken from a pipe could not be put back.
+        try:
+            with path.open("rb") as file:
+                head = file.read(32)
+        except OSError as error:
+            raise CsrkitError(f"{path}: cannot be read: {error.strerror}; check its permissions") from error
+    if head[4:9] == b"\0\0\0\0{":  # The length of a safetensors header, and its first character.
+        return Automaton.open(path)
+    for signature, cure in _FOREIGN.items():
+        if signature in head:
+            raise CsrkitError(f"{path}: a language model in {cure}")
+    from csrkit.lm.arpa_reader import read_arpa
+
+    return read_arpa(path)
+
+
+def names_arpa(path: str | Path) -> bool:
+    return Path(path).name.lower().endswith((".arpa", ".arpa.gz"))
+
+
+def save_lm(model: Automaton, path: str | Path) -> None:
+    """Write ARPA to a name that ends in `.arpa` or `.arpa.gz`, and the binary format to any other."""
+    if names_arpa(path):
+        from csrkit.lm.arpa_writer import write_arpa
+
+        write_arpa(model, Path(path))
+    else:
+        model.save(path)

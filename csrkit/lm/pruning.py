@@ -1,0 +1,230 @@
+"""Pruning by relative entropy, with the remaining probabilities fitted again.
+
+Stolcke's method takes a history's probability from the lower orders, and leaves those orders as they
+are. Both steps hurt Kneser-Ney, whose lower orders describe only what the higher ones have not seen.
+Here histories are weighted by how often the full model really visits them, and after each round of
+pruning, the probabilities that are left move to where they are closest to the full model.
+
+Throughout, lists run over levels. Item n of a list over histories belongs to the histories of level
+n's n-grams: the empty history for n = 0, and otherwise the n-grams of level n − 1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from csrkit.errors import SettingError
+from csrkit.lm.automaton import BOS, EOS, Automaton
+from csrkit.lm.ngrams import NO_MASS, Level, Ngrams, select, sums
+from csrkit.lm.sizes import ARC_BYTES, STATE_BYTES
+from csrkit.progress import progress
+
+_KEPT_EACH_ROUND = 0.6  # A loss is computed as if nothing else went, which holds only for small steps.
+_FITTING_STEPS = 4
+_WALK_STEPS = 12
+_HEADER_BYTES = 1024
+_PRIOR = 1e-7  # The pull of a probability's old value, which decides only where the full model never goes.
+
+
+def prune(
+    model: Automaton, threshold: float | None = None, ngrams: int | None = None, size: int | None = None
+) -> Automaton:
+    """Drop the n-grams that matter least, until every limit that is given holds. All words stay.
+
+    An n-gram goes if that raises perplexity by a fraction below `threshold`. At most `ngrams` remain,
+    in a binary file of at most `size` bytes.
+    """
+    if threshold is not None and not 0 <= threshold < math.inf:
+        raise SettingError(f"a threshold of {threshold} is not possible; try 1e-8")
+    full = Ngrams.of(model, "pruned")
+    spare_ngrams, spare_bytes = _room(full, ngrams, size)
+    fit = _Fit.of(full)
+    pruned = False
+    with progress("Pruning n-grams", None) as advance:
+        while count := sum(map(len, fit.levels[1:])):
+            arcs, states = fit.losses()
+            losses = np.concatenate(arcs)
+            cut = max(
+                np.nextafter(math.log1p(threshold), -1) if threshold else -math.inf,
+                _largest_left_out(losses, spare_ngrams),
+                _largest_left_out(np.concatenate([losses, *states]), spare_bytes / ARC_BYTES),
+            )
+            if cut < losses.min():
+                break
+            cut = min(cut, _largest_left_out(losses, count * _KEPT_EACH_ROUND))
+            advance(np.count_nonzero(losses <= cut))
+            keep = [np.ones(len(full.words), bool), *(loss > cut for loss in arcs)]
+            del arcs, states, losses
+            fit = fit.restricted(keep)
+            fit.improve()
+            pruned = True
+    # Histories that have only a back-off weight are states too, and only compiling again removes them.
+    if not pruned and (size is None or sum(a.nbytes for a in model.arrays) + _text_bytes(full) <= size):
+        return model
+    return Ngrams.normalised(full.words, fit.levels, fit.p).compile()
+
+
+def _text_bytes(model: Ngrams) -> int:
+    return _HEADER_BYTES + len("\n".join(model.words).encode())
+
+
+def _room(model: Ngrams, ngrams: int | None, size: int | None) -> tuple[float, float]:
+    """What the limits leave once the unigrams are in, as n-grams and as bytes."""
+    words = len(model.words)
+    least = _text_bytes(model) + STATE_BYTES + ARC_BYTES * words
+    if (ngrams is not None and ngrams < words) or (size is not None and size < least):
+        raise SettingError(
+            f"the words alone take {words:,} n-grams and {least:,} bytes; "
+            "allow more, or train with a smaller vocabulary"
+        )
+    return math.inf if ngrams is None else ngrams - words, math.inf if size is None else size - least
+
+
+def _largest_left_out(losses: np.ndarray, room: float) -> float:
+    """The lowest cut that leaves at most `room` losses above it."""
+    if room >= len(losses):
+        return -math.inf
+    rank = len(losses) - int(room) - 1
+    return np.partition(losses, rank)[rank]
+
+
+@dataclass
+class _Fit:
+    """A model, and how often the full model's text holds each of its n-grams and histories, per word."""
+
+    levels: list[Level]
+    p: list[np.ndarray]
+    ngram_rate: list[np.ndarray]
+    history_rate: list[np.ndarray]
+
+    @classmethod
+    def of(cls, model: Ngrams) -> "_Fit":
+        """Find the rates by power iteration, starting from the empty history."""
+        p = [np.exp(logp, dtype=np.float64) for logp in model.logp]
+        p[0][BOS] = 0
+        p[0] /= p[0].sum()
+        fit = cls(model.levels, p, [], [])
+        weights = [np.zeros(1), *(np.exp(backoff, dtype=np.float64) for backoff in model.backoff)]
+        # How often each history is the longest one that the text so far ends in.
+        longest = [np.ones(1), *(np.zeros(len(level)) for level in model.levels[:-1])]
+        with progress("Weighing histories", _WALK_STEPS) as advance:
+            for step in range(_WALK_STEPS):
+                after = fit._after(fit._taken(longest, weights))
+                # Keeping a part of the last step damps the cycles of a text whose sentences are all alike.
+                stay = 0.2 if step >= len(p) else 0.0
+                longest = [stay * old + (1 - stay) * new for old, new in zip(longest, after, strict=True)]
+                advance(1)
+        fit.ngram_rate, fit.history_rate = fit._taken(longest, weights), longest
+        for n in range(len(p) - 1, 0, -1):
+            fit.ngram_rate[n - 1] += fit._onto_suffix(n, fit.ngram_rate[n])
+            fit.history_rate[n - 1] += fit._onto_suffix(n - 1, fit.history_rate[n])
+        return fit
+
+    def restricted(self, keep: list[np.ndarray]) -> "_Fit":
+        def kept(arrays: list[np.ndarray]) -> list[np.ndarray]:
+            return [array[marked] for array, marked in zip(arrays, keep, strict=False)]
+
+        history_rate = [self.history_rate[0], *kept(self.history_rate[1:])]
+        return _Fit(select(self.levels, keep), kept(self.p), kept(self.ngram_rate), history_rate)
+
+    def losses(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The relative entropy that each n-gram above the first level saves, and the most in each state.
+
+        An n-gram counts for as much as any longer one that begins or ends with it, so that whatever
+        is above a cut has its ends above it too.
+        """
+        arcs: list[np.ndarray] = []
+        states = []
+        needed = np.full(len(self.levels[-1]), -np.inf, np.float32)
+        for n in range(len(self.levels) - 1, 0, -1):
+            level, p = self.levels[n], self.p[n]
+            history, lower = level.history, np.maximum(self.p[n - 1][level.suffix], 1e-99)
+            left, room = self._left(n), self._room(n)
+            # Without the n-gram, backoff(h) becomes (left + p) / (room + lower).
+            new_weight = np.log((left[history] + p) / (room[history] + lower))
+            loss = self._direct(n) * (np.log(np.maximum(p, 1e-99) / lower) - new_weight)
+            loss += self._escapes(n)[history] * (np.log(left / room)[history] - new_weight)
+            arcs.insert(0, np.maximum(np.maximum(loss, 0, dtype=np.float32), needed))
+            needed = np.full(len(self.levels[n - 1]), -np.inf, np.float32)
+            np.maximum.at(needed, history, arcs[0])
+            states.append(needed[needed >= 0])
+            np.maximum.at(needed, level.suffix, arcs[0])
+        return arcs, states
+
+    def improve(self) -> None:
+        """Raise the likelihood of the full model's text, a level at a time.
+
+        A word is chosen at a history only when no longer history lists it. So its probability is the
+        rate at which it is chosen there, over the rate at which it is on offer there. The second depends
+        on the probabilities, and iterating the two is a minorise-maximise algorithm.
+        """
+        for n, level in enumerate(self.levels):
+            history, direct, escapes = level.history, self._direct(n), self._escapes(n)
+            prior = _PRIOR * self.history_rate[n] + 1e-30
+            if n + 1 == len(self.levels):
+                rate = self.history_rate[n] + prior
+                self.p[n] = (direct + prior[history] * self.p[n]) / rate[history]
+                break
+            longest = np.maximum(self.history_rate[n] - self._onto_suffix(n, self.history_rate[n + 1]), 0)
+            above, escapes_above = self.levels[n + 1].history, self._escapes(n + 1)
+            for _ in range(_FITTING_STEPS):
+                arriving = escapes_above / self._room(n + 1)
+                visits = longest + self._onto_suffix(n, arriving)
+                offered = np.maximum(visits[history] - self._onto_suffix(n + 1, arriving[above]), 0)
+                p = (direct + prior[history] * self.p[n]) / (offered + prior[history])
+                left = (escapes + prior * self._left(n)) / (visits + prior) if n else 0
+                self.p[n] = p / (sums(history, p, len(visits)) + left)[history]
+
+    def _taken(self, longest: list[np.ndarray], weights: list[np.ndarray]) -> list[np.ndarray]:
+        """How often each n-gram is the arc that reads a word, given where the walk stands."""
+        taken: list[np.ndarray] = []
+        visits, shadowed = longest[-1], np.zeros(1)
+        for n in range(len(self.levels) - 1, -1, -1):
+            history = self.levels[n].history
+            taken.insert(0, np.maximum(visits[history] - shadowed, 0) * self.p[n])
+            if n:
+                arriving = visits * weights[n]
+                shadowed = self._onto_suffix(n, arriving[history])
+                visits = longest[n - 1] + self._onto_suffix(n - 1, arriving)
+        return taken
+
+    def _after(self, taken: list[np.ndarray]) -> list[np.ndarray]:
+        """Where the walk stands after those arcs. `</s>` leads to `<s>`."""
+        if len(taken) == 1:
+            return [np.ones(1)]
+        after = taken[:-1]
+        after[-1] += self._onto_suffix(len(after), taken[-1])
+        for level, rates in zip(self.levels, after, strict=False):
+            ends = level.word == EOS
+            ended, rates[ends] = rates[ends].sum(), 0
+            after[0][BOS] += ended
+        total = sum(rates.sum() for rates in after)
+        return [np.zeros(1), *(rates / total for rates in after)]
+
+    def _onto_suffix(self, n: int, values: np.ndarray) -> np.ndarray:
+        return sums(self.levels[n].suffix, values, self._histories(n))
+
+    def _onto_history(self, n: int, values: np.ndarray) -> np.ndarray:
+        return sums(self.levels[n].history, values, self._histories(n))
+
+    def _histories(self, n: int) -> int:
+        return len(self.levels[n - 1]) if n else 1
+
+    def _direct(self, n: int) -> np.ndarray:
+        """How often each n-gram occurs with no longer one in the model to read its last word."""
+        if n + 1 == len(self.levels):
+            return self.ngram_rate[n]
+        return np.maximum(self.ngram_rate[n] - self._onto_suffix(n + 1, self.ngram_rate[n + 1]), 0)
+
+    def _escapes(self, n: int) -> np.ndarray:
+        """How often each history backs off."""
+        return np.maximum(self.history_rate[n] - self._onto_history(n, self.ngram_rate[n]), 0)
+
+    def _left(self, n: int) -> np.ndarray:
+        """The numerator of each history's back-off weight."""
+        return np.maximum(1 - self._onto_history(n, self.p[n]), NO_MASS)
+
+    def _room(self, n: int) -> np.ndarray:
+        """Its denominator."""
+        return np.maximum(1 - self._onto_history(n, self.p[n - 1][self.levels[n].suffix]), NO_MASS)

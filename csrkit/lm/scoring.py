@@ -1,0 +1,121 @@
+"""How well a model predicts a text."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from csrkit.jit import kernel
+from csrkit.lm.automaton import EOS, LOG_ZERO, UNK, Automaton, AutomatonArrays
+from csrkit.lm.text import Text
+from csrkit.lm.vocabulary import word_ids
+from csrkit.progress import progress
+
+_TOKENS_AT_ONCE = 1 << 18
+_IMPOSSIBLE = LOG_ZERO + 30  # A back-off weight above 1 can lift the floor a little.
+
+
+@dataclass(frozen=True)
+class Score:
+    """`perplexity` and `log10_probability` count each `</s>` and leave out the `oov` unknown words."""
+
+    perplexity: float
+    words: int  # Known or not, without `</s>`.
+    oov: int
+    sentences: int
+    log10_probability: float
+    impossible: int  # Known words, and sentence ends, of probability zero. Each costs 10^-99 or less.
+
+
+def score(model: Automaton, text: Text) -> Score:
+    """The perplexity of a text, whatever its letter case."""
+    logp, known = token_logp(model, text)
+    logp = logp[known]
+    sentences = int(np.count_nonzero(text.tokens == EOS))
+    return Score(
+        perplexity=math.exp(min(-logp.mean(), 700)),
+        words=len(known) - sentences,
+        oov=len(known) - len(logp),
+        sentences=sentences,
+        log10_probability=float(logp.sum()) / math.log(10),
+        impossible=int(np.count_nonzero(logp < _IMPOSSIBLE)),
+    )
+
+
+def token_logp(model: Automaton, text: Text) -> tuple[np.ndarray, np.ndarray]:
+    """For each token, log P(token | its sentence so far) and whether the model knows it.
+
+    An unknown word is read as `<unk>`.
+    """
+    model.check()
+    tokens = word_ids(model, text.spellings)[text.tokens]
+    logp = np.empty(len(tokens))
+    states = len(model.arrays.backoff_state)
+    # Scratch space. Only the pages that the kernel touches are ever given memory.
+    active, mass, slot = np.empty((2, states), np.int32), np.empty((2, states)), np.zeros(states, np.int32)
+    ends = np.flatnonzero(tokens == EOS) + 1
+    begin = 0
+    with progress("Scoring", len(tokens)) as advance:
+        while begin < len(tokens):
+            end = ends[min(ends.searchsorted(begin + _TOKENS_AT_ONCE), len(ends) - 1)]
+            _forward(model.arrays, model.start, tokens[begin:end], active, mass, slot, logp[begin:end])
+            advance(end - begin)
+            begin = end
+    return logp, tokens != UNK
+
+
+@kernel
+def _forward(
+    lm: AutomatonArrays,
+    start: int,
+    tokens: np.ndarray,
+    active: np.ndarray,
+    mass: np.ndarray,
+    slot: np.ndarray,
+    logp: np.ndarray,
+) -> None:
+    """Sum over paths, of which an n-gram model has one.
+
+    Rows of `active` and `mass` take turns to hold the states that the sentence so far can reach, and
+    the log of each one's share. `slot` is a state's place in the row being filled.
+    """
+    count = 0
+    for t in range(len(tokens)):
+        now, following, word = t & 1, 1 - (t & 1), tokens[t]
+        if t == 0 or tokens[t - 1] == EOS:
+            active[now, 0], mass[now, 0], count = start, 0.0, 1
+        reached, total = 0, -np.inf
+        for i in range(count):
+            state, paid, arc = active[now, i], mass[now, i], -1
+            while state >= 0:
+                arc = _first_arc_for(lm, state, word)
+                if arc >= 0:
+                    break
+                paid += lm.backoff_logp[state]
+                state = lm.backoff_state[state]
+            while 0 <= arc < lm.first_arc[state + 1] and lm.arc_word[arc] == word:
+                target, path = lm.arc_next[arc], paid + lm.arc_logp[arc]
+                if slot[target] < reached and active[following, slot[target]] == target:
+                    mass[following, slot[target]] = np.logaddexp(mass[following, slot[target]], path)
+                else:
+                    slot[target], active[following, reached], mass[following, reached] = reached, target, path
+                    reached += 1
+                total = np.logaddexp(total, path)
+                arc += 1
+        if reached == 0:
+            active[following, 0], mass[following, 0], reached, total = 0, LOG_ZERO, 1, LOG_ZERO
+        for i in range(reached):
+            mass[following, i] -= total
+        logp[t], count = total, reached
+
+
+@kernel
+def _first_arc_for(lm: AutomatonArrays, state: int, word: int) -> int:
+    low, high = lm.first_arc[state], lm.first_arc[state + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if lm.arc_word[middle] < word:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < lm.first_arc[state + 1] and lm.arc_word[low] == word else -1
