@@ -1,0 +1,225 @@
+"""The search as its callers see it: begin, step over blocks of scores, end."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csrkit.acoustic.hmm import IMPOSSIBLE, HmmSet
+from csrkit.lm.automaton import Automaton
+from csrkit.search import layout
+from csrkit.search.layout import FLOOR, NONE, ROOT, Beam, BufferFull, Cache, Limits, Tree
+from csrkit.search.links import collect_links, trace
+from csrkit.search.lookahead import restore_places
+from csrkit.search.phone_lookahead import CHEAP_STATES, PhoneLookahead
+from csrkit.search.settings import SearchSettings
+from csrkit.search.viterbi import advance, end_sentence
+
+# Between calls Python hears Ctrl-C, collects links and holds the cache to its size.
+_FRAMES_PER_CALL = 64
+_HISTOGRAM_BINS = 512
+_CACHE_BUFFERS = ("places", "edges", "routes", "slots")
+
+
+class Span(NamedTuple):
+    word: int
+    start: int  # Its first frame.
+    end: int  # The frame after its last.
+    pronunciation: int  # An index into the tree's `Pronunciations`.
+
+
+@dataclass(frozen=True)
+class Result:
+    words: tuple[Span, ...]
+    score: float
+    complete: bool  # False if no path ended a sentence: `words` are then the best path's finished ones.
+    frames: int
+    active_hmms: int  # After pruning, summed over the frames.
+    active_states: int  # The states of those HMMs.
+    most_active_hmms: int  # In any one frame.
+
+
+class Decoder:
+    """Searches one utterance after another. Threads share the tree and the LM, but not a decoder.
+
+    `cache_bytes` bounds the look-ahead cache, which lasts from one utterance to the next, and `room`
+    is the size at which buffers start. Neither changes any result.
+    """
+
+    def __init__(
+        self, hmms: HmmSet, tree: Tree, lm: Automaton, cache_bytes: int = 48 << 20, room: int = 1 << 14
+    ) -> None:
+        self._hmms, self._tree, self._lm, self._start = hmms, tree, lm.arrays, lm.start
+        self._output_count = hmms.output_count
+        self._cache_bytes = self._cache_limit = cache_bytes
+        self._room = room
+        self._phone_lookahead: PhoneLookahead | None = None
+        groups = int(tree.branches["child_count"].max()) + 1
+        self._cache = Cache(
+            status=np.zeros(1, layout.CACHE_STATUS),
+            places=np.zeros(room, layout.PLACE),
+            edges=np.zeros(room, layout.EDGE),
+            routes=np.zeros(room, layout.ROUTE),
+            slots=np.zeros(room, np.uint32),
+            roots=np.zeros(len(lm.arrays.backoff_state), np.uint32),
+            child_counts=np.zeros(groups, np.uint32),
+            child_bounds=np.zeros(groups, np.float32),
+        )
+        self._beam = Beam(
+            status=np.zeros(1, layout.BEAM_STATUS),
+            hypotheses=np.zeros(room, layout.HYPOTHESIS),
+            cells=np.zeros((room, tree.hmm_states.shape[1]), layout.CELL),
+            word_ends=np.zeros(room, layout.WORD_END),
+            arrivals=np.zeros(room, layout.ARRIVAL),
+            links=np.zeros(room, layout.LINK),
+            histogram=np.zeros(_HISTOGRAM_BINS, np.int32),
+        )
+
+    @property
+    def buffer_bytes(self) -> int:
+        """The memory that this decoder holds for itself."""
+        return sum(array.nbytes for array in (*self._cache, *self._beam))
+
+    def begin(self, settings: SearchSettings) -> None:
+        """Start an utterance, as if a silence had just ended in the automaton's start state."""
+        self._settings, self._limits = settings, _limits(settings)
+        self._held: tuple[np.ndarray, np.ndarray | None] | None = None
+        self._link_limit = self._room
+        if settings.phone_lookahead and self._phone_lookahead is None:
+            self._phone_lookahead = PhoneLookahead(self._hmms)
+        cache = self._cache.status[0]
+        switches = settings.lm_lookahead, settings.early_backoff
+        if (cache["lookahead"], cache["early_backoff"]) != switches:
+            self._empty_cache()
+            cache["lookahead"], cache["early_backoff"] = switches
+
+        beam, tree = self._beam, self._tree
+        beam.status.fill(0)
+        status = beam.status[0]
+        status["hypotheses"], status["best_link"] = 1, NONE
+        status["threshold"] = status["word_threshold"] = status["phone_threshold"] = FLOOR
+        silence = tree.members[tree.first_member[tree.branches[ROOT]["fan"]]]
+        first = beam.hypotheses[0]
+        first["hmm"], first["followers"] = silence["hmm"], silence["followers"]
+        first["length"], first["exit_score"], first["exit_link"] = tree.lengths[silence["hmm"]], 0, NONE
+        beam.cells["score"][0], beam.cells["link"][0] = IMPOSSIBLE, NONE
+        self._run(restore_places, np.array([[self._start, ROOT, 0]], np.uint32))
+
+    def step(self, scores: np.ndarray, phone_scores: np.ndarray | None = None) -> None:
+        """Search a block of log-likelihoods [frames, outputs].
+
+        `phone_scores` [frames, phones * 3] are a cheap scorer's for the phoneme look-ahead, with every
+        block or with none. That look-ahead holds back the last few frames until more come.
+        """
+        if scores.ndim != 2 or scores.shape[1] < self._output_count:
+            raise ValueError(f"scores of shape {scores.shape} for HMMs with {self._output_count} outputs")
+        cheap_shape = len(scores), CHEAP_STATES * len(self._hmms.phones)
+        if phone_scores is not None and phone_scores.shape != cheap_shape:
+            raise ValueError(f"phone scores of shape {phone_scores.shape}, not {cheap_shape}")
+        if not self._settings.phone_lookahead:
+            self._search(scores, np.zeros((len(scores), len(self._hmms.phones)), np.float32))
+            return
+        if self._held is not None:
+            scores = np.concatenate([self._held[0], scores])
+            if phone_scores is not None and self._held[1] is not None:
+                phone_scores = np.concatenate([self._held[1], phone_scores])
+        ready = max(0, len(scores) - self._settings.phone_frames + 1)
+        self._search(scores[:ready], self._estimates(scores, phone_scores))
+        self._held = scores[ready:].copy(), None if phone_scores is None else phone_scores[ready:].copy()
+
+    def end(self) -> Result:
+        """The best sentence, or the best partial path if none ends here."""
+        if self._held is not None:
+            self._search(self._held[0], self._estimates(*self._held))
+            self._held = None
+        winner, score = self._run(end_sentence)
+        status, links = self._beam.status[0], self._beam.links
+        frames = int(status["frame"])
+        if winner == NONE:
+            path, score = trace(links, status["best_link"]), status["best"]
+        else:
+            last = self._beam.word_ends[winner]
+            path = [*trace(links, last["link"]), (int(last["ending"]), frames)]
+        return Result(
+            words=tuple(self._spans(path)),
+            score=float(status["offset"] + score),
+            complete=winner != NONE,
+            frames=frames,
+            active_hmms=int(status["hmm_total"]),
+            active_states=int(status["state_total"]),
+            most_active_hmms=int(status["most_hmms"]),
+        )
+
+    def _spans(self, path: list[tuple[int, int]]) -> Iterator[Span]:
+        start = 0
+        for ending, end in path:
+            if ending != NONE:
+                word, pronunciation, _ = self._tree.endings[ending].item()
+                yield Span(word, start, end, pronunciation)
+            start = end
+
+    def _estimates(self, scores: np.ndarray, phone_scores: np.ndarray | None) -> np.ndarray:
+        assert self._phone_lookahead is not None
+        source = scores if phone_scores is None else phone_scores
+        span = self._settings.phone_frames
+        estimates = self._phone_lookahead.estimates(source, phone_scores is not None, span)
+        return estimates * self._limits.acoustic_scale
+
+    def _search(self, scores: np.ndarray, estimates: np.ndarray) -> None:
+        scores = np.require(scores, np.float32, ["C", "W"])
+        status = self._beam.status[0]
+        for start in range(0, len(scores), _FRAMES_PER_CALL):
+            if status["links"] > self._link_limit:
+                collect_links(self._beam)
+                self._link_limit = max(self._room, 2 * int(status["links"]))
+            if self._cache_use() > self._cache_limit:
+                self._renew_cache()
+            rows = slice(start, start + _FRAMES_PER_CALL)
+            self._run(advance, self._limits, scores[rows], estimates[rows], int(status["frame"]))
+
+    def _run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        while True:
+            try:
+                return kernel(self._tree, self._lm, self._cache, self._beam, *arguments)
+            except BufferFull as full:
+                self._enlarge(full.args[0])
+
+    def _enlarge(self, name: str) -> None:
+        if name in _CACHE_BUFFERS:
+            self._cache = self._cache._replace(**{name: _doubled(getattr(self._cache, name))})
+        else:
+            names = (name, "cells") if name == "hypotheses" else (name,)
+            self._beam = self._beam._replace(**{each: _doubled(getattr(self._beam, each)) for each in names})
+
+    def _cache_use(self) -> int:
+        status = self._cache.status[0]
+        return sum(int(status[name]) * getattr(self._cache, name).itemsize for name in _CACHE_BUFFERS)
+
+    def _empty_cache(self) -> None:
+        for name in _CACHE_BUFFERS:
+            self._cache.status[name] = 0
+
+    def _renew_cache(self) -> None:
+        """Forget every place but those that live hypotheses need."""
+        live = self._beam.hypotheses[: self._beam.status[0]["hypotheses"]]
+        places = self._cache.places[live["place"]]
+        addresses = np.column_stack([places["state"], places["branch"], live["slot"] - places["first_slot"]])
+        self._empty_cache()
+        self._run(restore_places, addresses.astype(np.uint32))
+        # A beam so wide that it fills the cache by itself would otherwise renew it at every call.
+        self._cache_limit = max(self._cache_bytes, 2 * self._cache_use())
+
+
+def _limits(settings: SearchSettings) -> Limits:
+    phone_beam = settings.phone_beam if settings.phone_lookahead else np.inf
+    beams = (min(beam, -float(FLOOR)) for beam in (settings.beam, settings.word_beam, phone_beam))
+    reals = np.array([1 / settings.lm_weight, settings.word_penalty, settings.silence_penalty, *beams])
+    return Limits._make([*reals.astype(np.float32), int(settings.max_active)])
+
+
+def _doubled(buffer: np.ndarray) -> np.ndarray:
+    # The system backs zeros with memory only once they are written to.
+    larger = np.zeros((2 * len(buffer), *buffer.shape[1:]), buffer.dtype)
+    larger[: len(buffer)] = buffer
+    return larger

@@ -1,0 +1,123 @@
+"""The records and arrays that the search's kernels work on.
+
+A *branch* is a phone in the prefix tree of pronunciations. A *place* is a branch under one state of
+the automaton. A *hypothesis* is a live HMM at a place: one of the several that the neighbouring
+words call for, if the phone begins or ends a word. Every field takes four bytes. Indices that are
+never missing are unsigned, which spares numba's test for a negative index.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+NONE = -1
+
+# A score at or below this belongs to no path, however many terms were added to IMPOSSIBLE.
+FLOOR = np.float32(-1e20)
+
+# The branch that stands between words. Its HMM is silence, and its children are the *gates*: one for
+# each right-context class, without an HMM, above the words that begin with a phone of that class.
+ROOT = 0
+
+
+def _record(unsigned: str = "", signed: str = "", real: str = "") -> np.dtype:
+    kinds = ((unsigned, "u4"), (signed, "i4"), (real, "f4"))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+BRANCH = _record("parent first_child child_count first_ending ending_count phone fan slot_count")
+ENDING = _record("word pronunciation", real="logp")  # A pronunciation that ends at a branch.
+MEMBER = _record("variant hmm followers")  # An HMM of a fan, and the set of gates that may follow it.
+ROUTE = _record("cursor", real="logp")  # A pronunciation, as a position in `Tree.turns`.
+HMM_STATE = _record("output", real="stay next skip")
+
+# `lower` is the place that this one backs off to, and `lower_bound` the back-off weight plus its bound.
+PLACE = _record("state branch first_route route_count", "lower first_edge first_slot", "bound lower_bound")
+EDGE = _record(signed="target", real="gain")  # To a child's place, with the change in the LM's score.
+
+HYPOTHESIS = _record("place slot hmm length followers", "exit_link", "exit_score best")
+CELL = _record(signed="link", real="score")  # The best path into an HMM state, before its next emission.
+WORD_END = _record("state left followers", "ending link", "score")
+ARRIVAL = _record("place slot left", "link", "score")  # The best path into a gate after a left class.
+LINK = _record(signed="ending end previous")  # A back-pointer. The ending of a silence is NONE.
+
+
+class Tree(NamedTuple):
+    """The static network. Siblings are contiguous, and come after their parent."""
+
+    branches: np.ndarray  # BRANCH
+    endings: np.ndarray  # ENDING
+    first_member: np.ndarray  # uint32 [fans + 1]. A word's first phone has a fan for each left class.
+    members: np.ndarray  # MEMBER
+    first_gate: np.ndarray  # uint32 [follower sets + 1]
+    gates: np.ndarray  # uint32: right classes
+    may_pause: np.ndarray  # bool [follower sets]: whether silence, or the utterance's end, may follow
+    first_route: np.ndarray  # uint32 [words + 1]
+    routes: np.ndarray  # ROUTE
+    turns: np.ndarray  # int32: for each pronunciation, which child to take at each depth, then NONE
+    left_class: np.ndarray  # int32 [phones]
+    lengths: np.ndarray  # int32 [hmms]
+    hmm_states: np.ndarray  # HMM_STATE [hmms, longest]
+
+
+TREE_RECORDS = {
+    "branches": BRANCH,
+    "endings": ENDING,
+    "members": MEMBER,
+    "routes": ROUTE,
+    "hmm_states": HMM_STATE,
+}
+
+CACHE_STATUS = _record(signed="places edges routes slots lookahead early_backoff")
+
+
+class Cache(NamedTuple):
+    """The places that the search has come to so far. See `lookahead`."""
+
+    status: np.ndarray  # CACHE_STATUS [1]: how much of each buffer is in use, and the two switches
+    places: np.ndarray  # PLACE
+    edges: np.ndarray  # EDGE
+    routes: np.ndarray  # ROUTE, with the LM's log-probability added
+    # `slots` and `roots` are never cleared: an entry counts only if the record it names points back.
+    slots: np.ndarray  # uint32: the hypothesis of each variant of a place, or a gate's arrivals
+    roots: np.ndarray  # uint32 [automaton states]: the place of ROOT
+    child_counts: np.ndarray  # uint32 [most children + 1]: scratch
+    child_bounds: np.ndarray  # float32 [most children + 1]: scratch
+
+
+BEAM_STATUS = np.dtype(
+    [(name, "i8") for name in ("frame", "hypotheses", "word_ends", "arrivals", "links", "best_link")]
+    + [(name, "i8") for name in ("hmm_total", "state_total", "most_hmms")]
+    # Scores are kept near 0, where float32 is precise: `offset` is what has been taken out of them.
+    + [("offset", "f8")]
+    + [(name, "f4") for name in ("best", "threshold", "word_threshold", "phone_threshold")],
+    align=True,
+)
+
+
+class Beam(NamedTuple):
+    """The live paths of one utterance."""
+
+    status: np.ndarray  # BEAM_STATUS [1]
+    hypotheses: np.ndarray  # HYPOTHESIS
+    cells: np.ndarray  # CELL [hypotheses, longest]
+    word_ends: np.ndarray  # WORD_END, of the last frame
+    arrivals: np.ndarray  # ARRIVAL, of the last frame
+    links: np.ndarray  # LINK; each comes after its `previous`
+    histogram: np.ndarray  # int32: scratch
+
+
+class Limits(NamedTuple):
+    """`SearchSettings` as the kernels take them."""
+
+    acoustic_scale: np.float32
+    word_penalty: np.float32
+    silence_penalty: np.float32
+    beam: np.float32
+    word_beam: np.float32
+    phone_beam: np.float32
+    max_active: int
+
+
+class BufferFull(Exception):
+    """Raised by a kernel with the name of a buffer. Enlarge it and repeat the call: nothing is lost."""

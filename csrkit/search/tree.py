@@ -1,0 +1,87 @@
+"""Compile pronunciations into the static prefix tree of phones in context."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from csrkit.acoustic.hmm import BEGINS_WORD, ENDS_WORD, NEXT, SILENCE, SKIP, STAY, HmmSet
+from csrkit.search.fans import Fans
+from csrkit.search.layout import BRANCH, ENDING, HMM_STATE, NONE, ROOT, ROUTE, Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Pronunciations:
+    """How the automaton's words are spoken. A word may have several pronunciations, or none."""
+
+    word_count: int  # The size of the automaton's vocabulary.
+    words: np.ndarray  # int [pronunciations], ascending
+    first_phone: np.ndarray  # int [pronunciations + 1]; none is empty
+    phones: np.ndarray  # int: indices into `HmmSet.phones`
+    log_probs: np.ndarray  # float [pronunciations]
+
+
+def build_tree(hmms: HmmSet, pronunciations: Pronunciations) -> Tree:
+    """Words share a branch for as long as they share HMMs, even where their next phones differ."""
+    first_phone = pronunciations.first_phone.astype(np.int64)
+    starts, lengths = first_phone[:-1], np.diff(first_phone)
+    phones = pronunciations.phones
+    position = np.zeros(len(phones), np.int64)
+    position[starts] += BEGINS_WORD
+    position[first_phone[1:] - 1] += ENDS_WORD
+    fans = Fans(hmms)
+    phone_fans = fans.find(phones, position, np.roll(phones, 1), np.roll(phones, -1))
+
+    gate_count = hmms.table.shape[3]
+    top = np.zeros(1 + gate_count, BRANCH)
+    top[ROOT]["phone"], top[ROOT]["fan"] = SILENCE, fans.silence
+    levels = [top]
+    reached = 1 + hmms.right_class[phones[starts]].astype(np.int64)  # Each pronunciation's branch so far.
+    cursors = starts + 2 * np.arange(len(starts))  # A route has a turn a phone, one for the gate, and NONE.
+    visited = np.full(len(phones) + 2 * len(starts), NONE)
+    visited[cursors] = reached
+    fan_count = len(fans.variant_counts)
+    for depth in range(lengths.max(initial=0)):
+        going = np.flatnonzero(lengths > depth)
+        here = starts[going] + depth
+        keys, example, inverse = np.unique(
+            reached[going] * fan_count + phone_fans[here], return_index=True, return_inverse=True
+        )
+        reached[going] = visited[cursors[going] + 1 + depth] = sum(map(len, levels)) + inverse
+        level = np.zeros(len(keys), BRANCH)
+        level["parent"], level["fan"] = np.divmod(keys, fan_count)
+        level["phone"] = phones[here[example]]
+        levels.append(level)
+
+    branches = np.concatenate(levels, dtype=BRANCH)
+    branches["slot_count"] = np.array(fans.variant_counts)[branches["fan"]]
+    branches["slot_count"][1 : 1 + gate_count] = hmms.table.shape[2]
+    children = _offsets(branches["parent"][1:], len(branches))
+    branches["first_child"], branches["child_count"] = 1 + children[:-1], np.diff(children)
+    first_ending = _offsets(reached, len(branches))
+    branches["first_ending"], branches["ending_count"] = first_ending[:-1], np.diff(first_ending)
+    rank = np.arange(len(branches)) - branches["first_child"][branches["parent"]]
+    endings = _records(ENDING, pronunciations.words, np.arange(len(starts)), pronunciations.log_probs)
+    moves = hmms.transitions
+    return Tree(
+        branches=branches,
+        endings=endings[np.argsort(reached, kind="stable")],
+        first_route=_offsets(pronunciations.words, pronunciations.word_count),
+        routes=_records(ROUTE, cursors, pronunciations.log_probs),
+        turns=np.where(visited == NONE, NONE, rank[visited]).astype(np.int32),
+        left_class=hmms.left_class.astype(np.int32),
+        lengths=hmms.lengths.astype(np.int32),
+        hmm_states=_records(HMM_STATE, hmms.outputs, moves[..., STAY], moves[..., NEXT], moves[..., SKIP]),
+        **fans.arrays(),
+    )
+
+
+def _offsets(owners: np.ndarray, count: int) -> np.ndarray:
+    """Where the items of each of `count` owners start, once sorted by owner, and where the last end."""
+    return np.append(0, np.cumsum(np.bincount(owners, minlength=count))).astype(np.uint32)
+
+
+def _records(dtype: np.dtype, *columns: np.ndarray) -> np.ndarray:
+    records = np.empty(columns[0].shape, dtype)
+    for name, column in zip(dtype.names or (), columns, strict=True):
+        records[name] = column
+    return records

@@ -1,0 +1,135 @@
+"""The frame loop: expand, score and step every HMM, prune."""
+
+import numpy as np
+
+from csrkit.acoustic.hmm import IMPOSSIBLE
+from csrkit.lm.automaton import AutomatonArrays
+from csrkit.search.compiling import helper, inlined, kernel
+from csrkit.search.expansion import end_words, expand, find_arcs
+from csrkit.search.layout import FLOOR, NONE, Beam, Cache, Limits, Tree
+
+_SENTENCE_END = 2  # `</s>` in every automaton.
+
+
+@helper
+def _step_hmms(hmm_states: np.ndarray, beam: Beam, scores: np.ndarray, scale: np.float32) -> None:
+    """Add a frame's emissions, then take every transition, so that each cell is ready for the next frame."""
+    status = beam.status[0]
+    shift, nothing = status.best, np.float32(IMPOSSIBLE)
+    frame_best, best_link = FLOOR, np.int32(status.best_link)
+    for index in range(status.hypotheses):
+        hypothesis = beam.hypotheses[index]
+        hmm = hypothesis.hmm
+        best = arriving = skipping = nothing
+        arriving_link = skipping_link = np.int32(NONE)
+        for number in range(hypothesis.length):
+            cell, state = beam.cells[index, number], hmm_states[hmm, number]
+            score, link = cell.score + (scores[state.output] * scale - shift), cell.link
+            best = score if score > best else best
+            if score > frame_best:
+                frame_best, best_link = score, link
+            staying, moving = score + state.stay, score + state.next
+            cell.score = staying if staying > arriving else arriving
+            cell.link = link if staying > arriving else arriving_link
+            arriving = moving if moving > skipping else skipping
+            arriving_link = link if moving > skipping else skipping_link
+            skipping, skipping_link = score + state.skip, link
+        hypothesis.best, hypothesis.exit_score, hypothesis.exit_link = best, arriving, arriving_link
+    status.offset += shift
+    status.best, status.best_link = frame_best if frame_best > FLOOR else np.float32(0), best_link
+
+
+@helper
+def _capped_threshold(beam: Beam, threshold: np.float32, cap: int) -> np.float32:
+    """Raise `threshold` until at most `cap` hypotheses reach it, or only those that tie for the best."""
+    status, histogram = beam.status[0], beam.histogram
+    bins, width = len(histogram), np.float32(0)
+    for index in range(status.hypotheses):
+        if beam.hypotheses[index].best >= threshold:
+            width = max(width, status.best - beam.hypotheses[index].best)
+    while width > 1e-6:
+        for number in range(bins):
+            histogram[number] = 0
+        step = width / np.float32(bins - 1)
+        for index in range(status.hypotheses):
+            distance = status.best - beam.hypotheses[index].best
+            if distance <= width:
+                histogram[min(int(distance / step), bins - 1)] += 1
+        fitting = total = 0
+        while fitting < bins and total + histogram[fitting] <= cap:
+            total += histogram[fitting]
+            fitting += 1
+        if fitting == bins:
+            return threshold
+        if fitting >= bins // 16:
+            # Just inside the last bin, so that rounding lets in none of the next.
+            return max(threshold, status.best - np.float32(fitting - 0.1) * step)
+        # A few outliers stretched the bins, and the cut falls among the first: look closer at those.
+        width = np.float32(fitting + 1) * step
+    return status.best if status.hypotheses > cap else threshold
+
+
+@helper
+def _drop_hypotheses(beam: Beam, slots: np.ndarray, cap: int) -> None:
+    """Close the gaps that pruning leaves, so that the next frame reads memory in order."""
+    status = beam.status[0]
+    threshold, kept, states = status.threshold, 0, 0
+    for index in range(status.hypotheses):
+        hypothesis = beam.hypotheses[index]
+        if hypothesis.best >= threshold and kept < cap:
+            slots[hypothesis.slot] = kept
+            states += hypothesis.length
+            for number in range(beam.cells.shape[1]):
+                beam.cells[kept, number] = beam.cells[index, number]
+            beam.hypotheses[kept] = hypothesis
+            kept += 1
+    status.hypotheses = kept
+    status.hmm_total += kept
+    status.state_total += states
+    status.most_hmms = max(status.most_hmms, kept)
+
+
+@inlined
+def _prune(beam: Beam, slots: np.ndarray, limits: Limits) -> None:
+    status = beam.status[0]
+    status.threshold = max(status.best - limits.beam, FLOOR)
+    if status.hypotheses > limits.max_active:
+        status.threshold = _capped_threshold(beam, status.threshold, limits.max_active)
+    status.word_threshold = max(status.best - limits.word_beam, status.threshold)
+    status.phone_threshold = max(status.best - limits.phone_beam, FLOOR)
+    _drop_hypotheses(beam, slots, limits.max_active)
+
+
+@kernel
+def advance(
+    tree: Tree,
+    lm: AutomatonArrays,
+    cache: Cache,
+    beam: Beam,
+    limits: Limits,
+    scores: np.ndarray,
+    estimates: np.ndarray,
+    first_frame: int,
+) -> None:
+    """Search on to the end of `scores` [frames, outputs], whose first row is frame `first_frame`."""
+    status = beam.status[0]
+    for row in range(status.frame - first_frame, len(scores)):
+        expand(tree, lm, cache, beam, limits, estimates[row])
+        _step_hmms(tree.hmm_states, beam, scores[row], limits.acoustic_scale)
+        _prune(beam, cache.slots, limits)
+        status.frame += 1
+
+
+@kernel
+def end_sentence(tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam) -> tuple[int, np.float32]:
+    """The word end of the last frame that best ends a sentence, or NONE, and its score with `</s>`."""
+    end_words(tree, lm, cache, beam, FLOOR)
+    winner, best = NONE, FLOOR
+    for index in range(beam.status[0].word_ends):
+        end = beam.word_ends[index]
+        if tree.may_pause[end.followers]:
+            first, last, weight = find_arcs(lm, end.state, np.uint32(_SENTENCE_END))
+            for arc in range(first, last):
+                if end.score + weight + lm.arc_logp[arc] > best:
+                    winner, best = index, end.score + weight + lm.arc_logp[arc]
+    return winner, best
