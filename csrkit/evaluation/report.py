@@ -14,7 +14,8 @@ def summary(result: Score, characters: bool = False) -> str:
     sentences = len(result.utterances)
     return (
         f"{rate} {result.wer:.2%} ({result.errors} errors / {result.words} {unit}: "
-        f"{result.substitutions} substitutions, {result.deletions} deletions, {result.insertions} insertions)\n"
+        f"{result.substitutions} substitutions, {result.deletions} deletions, "
+        f"{result.insertions} insertions)\n"
         f"SER {result.sentence_errors / max(sentences, 1):.2%} "
         f"({result.sentence_errors} with errors / {sentences} sentences)"
     )
