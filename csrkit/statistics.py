@@ -1,0 +1,50 @@
+"""What a run of decoding cost."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+STAGES = ("audio", "frontend", "scoring", "search", "adaptation")
+
+
+class Statistics:
+    """Sums that several threads add to."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._seconds = dict.fromkeys(STAGES, 0.0)
+        self._counts: Counter[str] = Counter()
+        self._audio_seconds = 0.0
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        """Count this thread's CPU time towards a stage."""
+        began = time.thread_time()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._seconds[stage] += time.thread_time() - began
+
+    def add(self, audio_seconds: float = 0.0, **counts: int) -> None:
+        with self._lock:
+            self._audio_seconds += audio_seconds
+            self._counts.update(counts)
+
+    def summary(self) -> dict[str, Any]:
+        """`cpu_seconds` is the whole process's. What no stage accounts for, mostly start-up, is `other`."""
+        cpu, frames = time.process_time(), max(self._counts["frames"], 1)
+        stages = {**self._seconds, "other": max(0.0, cpu - sum(self._seconds.values()))}
+        return {
+            "utterances": self._counts["utterances"],
+            "unfinished": self._counts["unfinished"],
+            "audio_seconds": round(self._audio_seconds, 3),
+            "cpu_seconds": round(cpu, 3),
+            "frames": self._counts["frames"],
+            "mean_active_states": round(self._counts["states"] / frames, 1),
+            "mean_active_hmms": round(self._counts["hmms"] / frames, 1),
+            "stage_seconds": {stage: round(seconds, 3) for stage, seconds in stages.items()},
+        }
