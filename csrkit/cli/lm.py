@@ -209,8 +209,9 @@ def info(lm: Path, lexicon: Path | None, as_json: bool) -> None:
         click.echo(json.dumps(asdict(total) | extra))
         return
     click.echo(f"{'order':<5} {'states':>12} {'arcs':>13} {'bytes':>15}")
-    for name, row in [*((str(row.order), row) for row in total.orders), ("all", total)]:
-        click.echo(f"{name:<5} {row.states:>12,} {row.arcs:>13,} {row.bytes:>15,}")
+    rows = [(str(row.order), row.states, row.arcs, row.bytes) for row in total.orders]
+    for row in [*rows, ("all", total.states, total.arcs, total.bytes)]:
+        click.echo("{:<5} {:>12,} {:>13,} {:>15,}".format(*row))
     click.echo(f"{total.words:,} words, counting <unk>, <s> and </s>")
     click.echo(f"A full state x word table would take {_bytes(total.full_table_bytes)}.")
     if lexicon:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from csrkit.lm.automaton import BOS, EOS
-from csrkit.lm.ngrams import CHUNK, Level, pack, starts_run
+from csrkit.lm.ngrams import Level, pack, starts_run
 from csrkit.progress import progress
+
+_TOKENS_AT_ONCE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,8 @@ class Counts:
 def count_words(tokens: np.ndarray, size: int) -> np.ndarray:
     """`np.bincount` in pieces, since it would copy the whole text to 64 bits."""
     counts = np.zeros(size, np.int64)
-    for begin in range(0, len(tokens), 4 * CHUNK):
-        counts += np.bincount(tokens[begin : begin + 4 * CHUNK], minlength=size)
+    for begin in range(0, len(tokens), _TOKENS_AT_ONCE):
+        counts += np.bincount(tokens[begin : begin + _TOKENS_AT_ONCE], minlength=size)
     return counts
 
 

@@ -43,6 +43,7 @@ def estimate(
     check_settings(order, smoothing, min_counts)
     least = [min_counts[min(n, len(min_counts) - 1)] if min_counts else 0 for n in range(order)]
     words, tokens = _numbered(sentences, vocabulary, top, least[0])
+    del sentences  # Each `del` lowers the peak of memory by a copy of the text, or of the n-grams.
     if smoothing == "mggi":
         counts = _count_labelled(tokens, len(words), order, labelling)
     else:

@@ -8,8 +8,8 @@ import numpy as np
 
 from csrkit.errors import CsrkitError
 from csrkit.lm.automaton import BOS, EOS, LOG_ZERO, Automaton, AutomatonArrays
+from csrkit.lm.hashing import find_keys
 
-CHUNK = 1 << 20
 NO_MASS = 1e-10  # Less probability than this is taken for the rounding error of a sum.
 
 
@@ -29,11 +29,7 @@ class Level:
 
     def extended(self, keys: np.ndarray) -> "Level":
         """The level above this one that has the given keys. A suffix that this one lacks is -1."""
-        suffix = np.empty(len(keys), np.int32)
-        for begin in range(0, len(keys), CHUNK):
-            part = keys[begin : begin + CHUNK]
-            suffix[begin : begin + CHUNK] = self.find(self.suffix[part >> 32], part.astype(np.int32))
-        return Level(keys, suffix)
+        return Level(keys, self.find(self.suffix[keys >> 32], keys.astype(np.int32)))
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -48,15 +44,7 @@ class Level:
 
     def find(self, history: np.ndarray, word: np.ndarray) -> np.ndarray:
         """The index of each n-gram, int32, or -1."""
-        found = np.full(len(word), -1, np.int32)
-        for begin in range(0, len(word) if len(self) else 0, CHUNK):
-            wanted = pack(history[begin : begin + CHUNK], word[begin : begin + CHUNK])
-            # Searching in sorted order is several times faster than missing the cache at each step.
-            order = wanted.argsort()
-            wanted = wanted[order]
-            places = np.minimum(self.keys.searchsorted(wanted), len(self) - 1)
-            found[begin + order] = np.where(self.keys[places] == wanted, places, -1)
-        return found
+        return find_keys(self.keys, history, word)
 
     def opens_word(self, word_of: np.ndarray) -> np.ndarray:
         """Among the labelled n-grams of each history and word, marks the first."""
@@ -90,7 +78,7 @@ class Ngrams:
         lower = np.ones(1)
         for n, (level, p) in enumerate(zip(levels, probabilities, strict=True)):
             history = level.history
-            opens = level.opens_word(word_of) if word_of is not None else slice(None)
+            opens: np.ndarray | slice = level.opens_word(word_of) if word_of is not None else slice(None)
             used = sums(history, p, len(lower))
             room = 1 - sums(history[opens], lower[level.suffix[opens]], len(lower))
             closed = (room < NO_MASS) | (used > 1 - NO_MASS)
@@ -102,7 +90,7 @@ class Ngrams:
             logp.append(floored_log(p))
             lower = p
             if word_of is not None:
-                run = np.cumsum(opens) - 1
+                run = level.opens_word(word_of).cumsum() - 1
                 lower = sums(run, p, 0)[run]
         return cls(words, levels, logp, backoff, word_of)
 

@@ -53,7 +53,7 @@ def prune(
             if cut < losses.min():
                 break
             cut = min(cut, _largest_left_out(losses, count * _KEPT_EACH_ROUND))
-            advance(np.count_nonzero(losses <= cut))
+            advance(int(np.count_nonzero(losses <= cut)))
             keep = [np.ones(len(full.words), bool), *(loss > cut for loss in arcs)]
             del arcs, states, losses
             fit = fit.restricted(keep)

@@ -57,7 +57,7 @@ def token_logp(model: Automaton, text: Text) -> tuple[np.ndarray, np.ndarray]:
     begin = 0
     with progress("Scoring", len(tokens)) as advance:
         while begin < len(tokens):
-            end = ends[min(ends.searchsorted(begin + _TOKENS_AT_ONCE), len(ends) - 1)]
+            end = ends[min(int(ends.searchsorted(begin + _TOKENS_AT_ONCE)), len(ends) - 1)]
             _forward(model.arrays, model.start, tokens[begin:end], active, mass, slot, logp[begin:end])
             advance(end - begin)
             begin = end
