@@ -125,7 +125,7 @@ def _good_turing(seen: np.ndarray, length: int) -> np.ndarray | None:
 def _kneser_ney_discounts(adjusted: np.ndarray, length: int) -> np.ndarray:
     """D(a) = a − (a + 1) · Y · n(a + 1) / n(a), where Y = n(1) / (n(1) + 2 n(2)), for a = 0 … 3."""
     n = _counts_of_counts(adjusted, 4)
-    if n[1:4].all():
+    if n[1:].all():
         a = np.arange(1, 4)
         discounts = a - (a + 1) * n[1] / (n[1] + 2 * n[2]) * n[a + 1] / n[a]
         if (discounts > 0).all():
