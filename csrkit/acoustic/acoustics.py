@@ -1,0 +1,114 @@
+"""All that turns a spectrum into scores for HMM states, and its file."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csrkit.acoustic.gaussians import Gaussians
+from csrkit.acoustic.hmm import POSITIONS, SPECIAL_PHONES, HmmSet
+from csrkit.acoustic.scorer import Scorer
+from csrkit.errors import CsrkitError
+from csrkit.frontend import Frontend
+from csrkit.frontend.projection import Projection
+from csrkit.frontend.settings import FrontendSettings
+from csrkit.storage import Arrays, open_arrays, save_arrays
+
+_SCORERS = ("scorer", "phone_scorer", "unadapted_scorer")
+_HMM_ARRAYS = tuple(field.name for field in fields(HmmSet) if field.name != "phones")
+
+
+@dataclass(frozen=True, eq=False)
+class Acoustics:
+    frontend: Frontend
+    projection: Projection | None  # of the cepstra; None where the scorer reads the mel bands themselves
+    hmms: HmmSet
+    scorer: Scorer
+    phone_scorer: Scorer | None = None  # the cheap model of the phoneme look-ahead: three outputs a phone
+    unadapted_scorer: Scorer | None = None  # for the first pass, where `scorer` expects adapted features
+
+    def features(self, spectrum: np.ndarray) -> np.ndarray:
+        if self.projection is None:
+            return self.frontend.normalised(spectrum)
+        return self.projection(self.frontend.cepstra(spectrum))
+
+    @property
+    def gaussians(self) -> Gaussians:
+        """The scorer, for the work that only Gaussian mixtures can do."""
+        if not isinstance(self.scorer, Gaussians):
+            raise CsrkitError("this needs a model of Gaussian mixtures; train one without a network")
+        return self.scorer
+
+    def save(self, path: Path) -> None:
+        header: dict[str, Any] = {"phones": self.hmms.phones}
+        arrays = {f"hmms.{name}": getattr(self.hmms, name) for name in _HMM_ARRAYS}
+        arrays["filter_bank"] = self.frontend.filter_bank
+        if self.projection is not None:
+            header["context"], arrays["projection"] = self.projection.context, self.projection.matrix
+        for role in _SCORERS:
+            if (scorer := getattr(self, role)) is not None:
+                header[role], parts = scorer.stored()
+                arrays |= {f"{role}.{name}": array for name, array in parts.items()}
+        save_arrays(path, arrays, header)
+
+    @classmethod
+    def load(cls, path: Path, settings: FrontendSettings) -> "Acoustics":
+        arrays, header = open_arrays(path)
+        try:
+            projection = Projection(header["context"], arrays["projection"]) if "context" in header else None
+            scorers = {
+                role: _restore(header[role], _part(arrays, role)) for role in _SCORERS if role in header
+            }
+            hmms = HmmSet(tuple(header["phones"]), **_part(arrays, "hmms"))
+            acoustics = cls(Frontend(settings, arrays["filter_bank"]), projection, hmms, **scorers)
+            _check_hmms(hmms)
+            acoustics._check_sizes()
+        except (KeyError, ValueError, TypeError, IndexError) as error:
+            raise CsrkitError(f"{path}: damaged ({error}); copy the model or train it again") from error
+        return acoustics
+
+    def _check_sizes(self) -> None:
+        bins = self.frontend.settings.fft_size // 2 + 1
+        if self.frontend.filter_bank.shape != (bins, self.frontend.settings.filters):
+            raise ValueError("its filter bank does not fit the front end's settings")
+        size = self.features(np.zeros((1, self.frontend.settings.filters), np.float32)).shape[1]
+        wanted = (self.hmms.output_count, 3 * len(self.hmms.phones), self.hmms.output_count)
+        for role, outputs in zip(_SCORERS, wanted, strict=True):
+            scorer = getattr(self, role)
+            if scorer is not None and (scorer.input_size, scorer.output_count) != (size, outputs):
+                raise ValueError("a scorer does not fit the features or the HMMs")
+
+
+def _part(arrays: Arrays, prefix: str) -> Arrays:
+    return {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
+
+
+def _restore(header: dict[str, Any], arrays: Arrays) -> Scorer:
+    if header["kind"] == "gaussians":
+        return Gaussians.restore(header, arrays)
+    raise ValueError(f"unknown scorer {header['kind']!r}")
+
+
+def _check_hmms(hmms: HmmSet) -> None:
+    """Kernels trust these indices."""
+    count, longest = hmms.outputs.shape
+    phones, positions, lefts, rights = hmms.table.shape
+    limits = [
+        (hmms.left_class, 0, lefts),
+        (hmms.right_class, 0, rights),
+        (hmms.table, 0, count),
+        (hmms.lengths, 1, longest + 1),
+        (hmms.outputs, 0, 2**31),
+    ]
+    if not (
+        hmms.phones[:2] == SPECIAL_PHONES
+        and (phones, positions) == (len(hmms.phones), POSITIONS)
+        and hmms.left_class.shape == hmms.right_class.shape == (phones,)
+        and hmms.lengths.shape == (count,)
+        and hmms.transitions.shape == (count, longest, 3)
+        and hmms.transitions.dtype == np.float32
+        and np.isfinite(hmms.transitions).all()
+        and all(a.dtype == np.int32 and low <= a.min() and a.max() < end for a, low, end in limits)
+    ):
+        raise ValueError("the HMMs' arrays do not agree")

@@ -1,0 +1,26 @@
+"""The one interface between every acoustic model and the search."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from csrkit.storage import Arrays
+
+
+class Scorer(Protocol):
+    @property
+    def stride(self) -> int:
+        """Feature frames for each frame of scores."""
+
+    @property
+    def input_size(self) -> int: ...
+
+    @property
+    def output_count(self) -> int: ...
+
+    def blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:
+        """Log-likelihoods as float32 [frames, outputs], a few seconds at a time."""
+
+    def stored(self) -> tuple[dict[str, Any], Arrays]:
+        """What a file holds: a header with the scorer's `kind`, and arrays."""

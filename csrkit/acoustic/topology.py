@@ -1,0 +1,62 @@
+"""The shapes of an HMM, and HMM sets made of one shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from csrkit.acoustic.hmm import IMPOSSIBLE, POSITIONS, HmmSet
+
+
+@dataclass(frozen=True)
+class Topology:
+    emissions: tuple[int, ...]  # which of the unit's outputs each state uses
+    moves: tuple[tuple[float, float, float], ...]  # each state's weights of STAY, NEXT and SKIP
+
+    @property
+    def output_count(self) -> int:
+        return max(self.emissions) + 1
+
+
+THREE_STATES = Topology((0, 1, 2), ((0.65, 0.35, 0),) * 3)
+
+# One output for a phone's first frame and one for the rest, so that it fits in a single frame at a low
+# frame rate. The network learns durations, so no move costs anything.
+ONE_FRAME_OR_MORE = Topology((0, 1), ((0, 1, 1), (1, 1, 0)))
+
+
+def hmm_set(
+    phones: tuple[str, ...],
+    topology: Topology,
+    tied: np.ndarray,
+    left_class: np.ndarray,
+    right_class: np.ndarray,
+) -> HmmSet:
+    """HMMs from `tied` [phones, POSITIONS, left classes, right classes, outputs of a unit].
+
+    Contexts with the same outputs share one HMM.
+    """
+    rows = tied.reshape(-1, topology.output_count)
+    names = np.zeros(len(rows), np.int64)
+    for column in rows.T:
+        names = np.unique(names * (int(column.max()) + 1) + column, return_inverse=True)[1]
+    outputs = rows[np.unique(names, return_index=True)[1]][:, topology.emissions]
+    return HmmSet(
+        phones,
+        left_class.astype(np.int32),
+        right_class.astype(np.int32),
+        names.reshape(tied.shape[:-1]).astype(np.int32),
+        np.full(len(outputs), len(topology.emissions), np.int32),
+        np.ascontiguousarray(outputs, np.int32),
+        np.tile(log_weights(np.array(topology.moves)), (len(outputs), 1, 1)),
+    )
+
+
+def monophones(phones: tuple[str, ...], topology: Topology = THREE_STATES) -> HmmSet:
+    """One HMM a phone, with its outputs in order."""
+    outputs = np.arange(len(phones) * topology.output_count).reshape(len(phones), 1, 1, 1, -1)
+    one_class = np.zeros(len(phones), np.int32)
+    return hmm_set(phones, topology, np.repeat(outputs, POSITIONS, axis=1), one_class, one_class)
+
+
+def log_weights(weights: np.ndarray) -> np.ndarray:
+    return np.where(weights > 0, np.log(np.maximum(weights, 1e-30)), IMPOSSIBLE).astype(np.float32)

@@ -1,0 +1,1 @@
+"""Matching known words with audio: transcript graphs, their trellis, and speaker adaptation."""

@@ -1,0 +1,43 @@
+"""`csrkit train`"""
+
+from pathlib import Path
+
+import click
+
+from csrkit.cli.options import config_option, jobs_option, set_option
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command("train", short_help="Train a model from recordings and their transcripts.")
+@click.argument("corpus", nargs=-1, required=True, type=_PATH)
+@click.option("--out", required=True, type=_PATH, metavar="MODEL", help="The folder to write.")
+@click.option("--lexicon", type=_PATH, metavar="FILE", help="Pronunciations. [default: letters are phones]")
+@click.option("--lm", type=_PATH, metavar="FILE", help="The LM to store. [default: one of the transcripts]")
+@click.option("--work", type=_PATH, metavar="FOLDER", help="Keep features and stages here, for later runs.")
+@config_option
+@set_option
+@jobs_option
+def command(
+    corpus: tuple[Path, ...],
+    out: Path,
+    lexicon: Path | None,
+    lm: Path | None,
+    work: Path | None,
+    configs: tuple[str, ...],
+    assignments: tuple[str, ...],
+    jobs: int | None,
+) -> None:
+    """Train a model on CORPUS: a manifest, or a folder of audio and transcripts.
+
+    An interrupted run goes on from its last finished stage when the same command is given again.
+    """
+    from csrkit.config import Config, apply_settings
+
+    config = apply_settings(Config(), configs, assignments)
+
+    from csrkit.training.trainer import train
+
+    failures = train(corpus, out, config, lexicon=lexicon, lm=lm, work=work, jobs=jobs)
+    if failures:
+        raise SystemExit(1)

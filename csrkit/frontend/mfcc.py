@@ -1,0 +1,133 @@
+"""The log mel spectrum, its normalisation, and cepstra. Nothing here is random."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from csrkit.errors import require
+from csrkit.frontend.settings import FrontendSettings
+
+_DIGITAL_SILENCE = 1e-14  # Power far below the rounding noise of 16-bit audio.
+_FLOOR = 1e-6  # Of a recording's mean power: detail 60 dB down is the codec's, not the speaker's.
+_SPEECH_RANGE = 3.5  # Frames within this many nats (15 dB) of the mean power count as speech.
+_STEADY_RANGE = 1.0  # A recording whose loudness moves by less (4.3 dB) holds no speech.
+_BLOCK_FRAMES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Frontend:
+    settings: FrontendSettings
+    filter_bank: np.ndarray  # float32 [FFT bins, filters]
+
+    @classmethod
+    def design(cls, settings: FrontendSettings) -> "Frontend":
+        """Make the filter bank. A model stores it, because importing librosa takes seconds."""
+        from librosa.filters import mel
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Empty filters are refused below.
+            bank = mel(
+                sr=settings.sample_rate,
+                n_fft=settings.fft_size,
+                n_mels=settings.filters,
+                fmin=settings.low_hz,
+                fmax=settings.top_hz,
+                htk=True,
+            )
+        require(bool(bank.any(axis=1).all()), "frontend.filters", "few enough for each to hold an FFT bin")
+        return cls(settings, np.ascontiguousarray(bank.T, np.float32))
+
+    @property
+    def sample_rate(self) -> int:
+        return self.settings.sample_rate
+
+    @property
+    def step_seconds(self) -> float:
+        return self.settings.step_samples / self.sample_rate
+
+    def spectrum(self, samples: np.ndarray) -> np.ndarray:
+        """Log mel power, float32 [frames, filters]. Frame t is centred between steps t and t + 1."""
+        step, width = self.settings.step_samples, self.settings.window_samples
+        count = len(samples) // step
+        power = np.empty((count, self.settings.filters), np.float32)
+        if count == 0:
+            return power
+        signal = np.asarray(samples, np.float32) - np.float32(samples.mean(dtype=np.float64))
+        signal[1:] -= np.float32(self.settings.preemphasis) * signal[:-1]
+        signal[0] = 0
+        margin = (width - step) // 2
+        frames = sliding_window_view(np.pad(signal, (margin, width), "reflect"), width)[::step][:count]
+        padded = np.zeros((_BLOCK_FRAMES, self.settings.fft_size), np.float32)
+        for begin in range(0, count, _BLOCK_FRAMES):
+            block = frames[begin : begin + _BLOCK_FRAMES]
+            np.multiply(block, self._window, out=padded[: len(block), :width])
+            bins = np.fft.rfft(padded[: len(block)])
+            power[begin : begin + len(block)] = (bins.real**2 + bins.imag**2) @ self.filter_bank
+        return np.log(power + np.float32(_DIGITAL_SILENCE))
+
+    def normalised(self, spectrum: np.ndarray) -> np.ndarray:
+        """The spectrum without the recording's level and channel.
+
+        The cosine transform is linear, so this is cepstral mean normalisation. A mean over the speech
+        alone does not depend on how much silence surrounds it.
+        """
+        spectrum = spectrum.astype(np.float32)
+        if self.settings.mean == "none" or len(spectrum) == 0:
+            return spectrum
+        power = np.exp(spectrum)
+        loudness = power.mean(axis=1)
+        muted = _is_muted(loudness)
+        if muted.any() and not muted.all():
+            # Exact zeros come from editors and noise gates. A model knows only quiet rooms.
+            power[muted] = np.quantile(power[~muted], 0.03, axis=0)
+        level = loudness.mean()
+        floored = np.log(power + np.float32(_FLOOR) * level)
+        if self.settings.mean == "all":
+            return floored - floored.mean(axis=0)
+        weights = loudness / (loudness + level * np.float32(np.exp(-_SPEECH_RANGE)))
+        return floored - weights @ floored / weights.sum()
+
+    def cepstra(self, spectrum: np.ndarray) -> np.ndarray:
+        """The normalised static features, float32 [frames, cepstra (and energy)]."""
+        normalised = self.normalised(spectrum)
+        cepstra = normalised @ self._cosines
+        if self.settings.energy and len(spectrum):
+            energy = np.logaddexp.reduce(spectrum.astype(np.float32), axis=1)
+            if self.settings.mean != "none":
+                energy = np.maximum(energy - energy.max(), np.log(_FLOOR))
+            cepstra[:, 0] = energy
+        return cepstra
+
+    @cached_property
+    def _window(self) -> np.ndarray:
+        return np.hanning(self.settings.window_samples + 1)[:-1].astype(np.float32)
+
+    @cached_property
+    def _cosines(self) -> np.ndarray:
+        """The orthonormal DCT-II, [filters, static features]."""
+        bands = self.settings.filters
+        orders = np.arange(self.settings.cepstra + self.settings.energy)
+        basis = np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, orders))
+        return (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
+
+
+def is_silent(spectrum: np.ndarray) -> bool:
+    """Whether a recording is empty or steady: digital silence, hiss or hum, at any level.
+
+    Normalisation would raise such a recording to the level of speech, so it is not searched.
+    """
+    span = 5
+    sounding = spectrum[~_is_muted(np.exp(spectrum).mean(axis=1))]
+    if len(sounding) < 3 * span:
+        return True
+    # The frames next to an edge hold a click, and the median passes over those next to a muted stretch.
+    loudness = sounding[2:-2].mean(axis=1)
+    smoothed = np.median(sliding_window_view(loudness, span), axis=1)
+    return bool(smoothed.max() - np.quantile(smoothed, 0.05) < _STEADY_RANGE)
+
+
+def _is_muted(loudness: np.ndarray) -> np.ndarray:
+    return loudness < max(10 * _DIGITAL_SILENCE, 0.01 * _FLOOR * loudness.mean() if len(loudness) else 0)

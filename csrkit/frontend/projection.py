@@ -1,0 +1,46 @@
+"""From static features to what a scorer sees: deltas, or a linear map of neighbouring frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+_DELTA_REACH = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A frame and `context` frames on each side, times a matrix. Deltas, LDA and MLLT are all this."""
+
+    context: int
+    matrix: np.ndarray  # float32 [(2·context + 1) · static features, features]
+
+    @classmethod
+    def deltas(cls, statics: int, order: int) -> "Projection":
+        """The static features and their first `order` slopes, each by regression over five frames."""
+        offsets = np.arange(-_DELTA_REACH, _DELTA_REACH + 1)
+        filters = [np.ones(1)]
+        for _ in range(order):
+            filters.append(np.convolve(filters[-1], offsets / (offsets**2).sum()))
+        context = order * _DELTA_REACH
+        taps = np.stack([np.pad(f, context - len(f) // 2) for f in filters], axis=1)
+        return cls(context, np.kron(taps, np.eye(statics)).astype(np.float32))
+
+    def __call__(self, statics: np.ndarray) -> np.ndarray:
+        return splice(statics, self.context) @ self.matrix
+
+
+def splice(frames: np.ndarray, context: int, stride: int = 1) -> np.ndarray:
+    """The middle frame of every `stride`, joined with `context` frames on each side. Edges repeat."""
+    count, width = frames.shape
+    if count == 0:
+        return np.empty((0, (2 * context + 1) * width), frames.dtype)
+    padded = frames.take(np.arange(-context, count + context + stride - 1) + stride // 2, 0, mode="clip")
+    windows = sliding_window_view(padded.reshape(-1), (2 * context + 1) * width)
+    return np.ascontiguousarray(windows[:: stride * width][: -(-count // stride)])
+
+
+def apply_affine(transform: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """A·x + b for each frame, where `transform` is [A b]."""
+    transform = transform.astype(np.float32)
+    return features @ transform[:, :-1].T + transform[:, -1]

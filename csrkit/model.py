@@ -1,0 +1,130 @@
+"""A model's folder: `model.json`, and a file each for the acoustics, the lexicon and the LM."""
+
+import json
+import os
+import re
+import zlib
+from dataclasses import asdict, dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from csrkit.acoustic.acoustics import Acoustics
+from csrkit.config import Config, config_from
+from csrkit.errors import CsrkitError, SettingError
+from csrkit.frontend import Frontend
+from csrkit.lexicon import Lexicon
+from csrkit.lm import Automaton, load_lm
+from csrkit.storage import replacing
+
+FORMAT_VERSION = 1
+DESCRIPTION = "model.json"
+
+_PARTS = ("acoustics", "lexicon", "lm")
+_PART_NAME = rf"({'|'.join(_PARTS)})-[0-9a-f]{{8}}\.bin"
+# What an interrupted save can leave behind, as well as the parts themselves.
+_OURS = re.compile(rf"{_PART_NAME}|(\.\d+-\d+\.)?\.unfinished|\.\d+-\d+\.model\.json")
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    config: Config
+    acoustics: Acoustics
+    lexicon: Lexicon  # numbered by the HMMs' phones
+    lm: Automaton
+    spells: bool  # Letters are the phones, so any word of known letters can be pronounced.
+
+    @property
+    def frontend(self) -> Frontend:
+        return self.acoustics.frontend
+
+    def save(self, folder: Path) -> None:
+        """Write the model. The folder holds a whole model, the old or the new, at every moment.
+
+        Each part is named after its checksum, so it cannot replace a different one, and the renaming
+        of `model.json` switches from one set of parts to the other.
+        """
+        check_destination(folder)
+        files = {}
+        for part in _PARTS:
+            unfinished = folder / ".unfinished"
+            getattr(self, part).save(unfinished)
+            files[part] = _part_name(part, unfinished)
+            unfinished.replace(folder / files[part])
+        description = {
+            "format": "csrkit-model",
+            "version": FORMAT_VERSION,
+            "files": files,
+            "spells": self.spells,
+            "settings": asdict(self.config),
+        }
+        with replacing(folder / DESCRIPTION) as temporary:
+            temporary.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
+        for path in folder.iterdir():
+            if _OURS.fullmatch(path.name) and path.name not in files.values():
+                path.unlink()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str] | None = None) -> "Model":
+        """Open a model's folder, or the bundled English model."""
+        folder = Path(str(resources.files("csrkit.english"))) if path is None else Path(path)
+        folder = folder.parent if folder.name == DESCRIPTION else folder
+        description = _read_description(folder)
+        try:
+            config = config_from(description["settings"], "settings")
+            paths = {part: _verified(folder, part, description["files"][part]) for part in _PARTS}
+            spells = bool(description["spells"])
+        except (KeyError, TypeError, AttributeError, SettingError) as error:
+            raise CsrkitError(
+                f"{folder / DESCRIPTION}: damaged ({error}); undo the change or copy the model again"
+            ) from error
+        acoustics = Acoustics.load(paths["acoustics"], config.frontend)
+        lexicon = Lexicon.load(paths["lexicon"]).with_phones(acoustics.hmms.phones)
+        return cls(config, acoustics, lexicon, load_lm(paths["lm"]), spells)
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse to write a model over anything but a model."""
+    if folder.is_dir() and (folder / DESCRIPTION).exists():
+        _read_description(folder)
+    elif folder.is_file() or (folder.is_dir() and not all(_OURS.fullmatch(p.name) for p in folder.iterdir())):
+        raise CsrkitError(f"{folder}: exists and is not a model; choose a new or empty folder")
+
+
+def _read_description(folder: Path) -> dict[str, Any]:
+    path = folder / DESCRIPTION
+    if not path.is_file():
+        cause = f"holds no {DESCRIPTION}" if folder.is_dir() else "is not a folder"
+        raise CsrkitError(f"{folder}: {cause}; name the folder that `csrkit train --out` wrote")
+    try:
+        description = json.loads(path.read_bytes())
+        if description["format"] != "csrkit-model":
+            raise ValueError("another program's model")
+        newer = description["version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise CsrkitError(
+            f"{path}: damaged, or not a csrkit model ({error}); check the path or copy the model again"
+        ) from error
+    if newer:
+        raise CsrkitError(
+            f"{path}: model format {description['version']} is newer than this csrkit reads "
+            f"({FORMAT_VERSION}); upgrade csrkit"
+        )
+    return dict(description)
+
+
+def _part_name(part: str, path: Path) -> str:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            checksum = zlib.crc32(block, checksum)
+    return f"{part}-{checksum:08x}.bin"
+
+
+def _verified(folder: Path, part: str, name: str) -> Path:
+    path = folder / name
+    if not re.fullmatch(_PART_NAME, name) or not path.is_file():
+        raise CsrkitError(f"{path}: this part of the model is missing; copy the whole folder again")
+    if _part_name(part, path) != name:
+        raise CsrkitError(f"{path}: cut off or altered, since its checksum differs; copy the model again")
+    return path

@@ -1,0 +1,1 @@
+"""Training in stages, each a series of passes that sum statistics over the corpus."""

@@ -1,0 +1,95 @@
+"""What the stages learn about each shard: a path for every utterance, and a transform for every speaker."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import iadd
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from csrkit.acoustic.hmm import HmmSet
+from csrkit.acoustic.topology import THREE_STATES
+from csrkit.frontend.projection import Projection, apply_affine
+from csrkit.parallel import Workers
+from csrkit.storage import open_arrays, save_arrays
+from csrkit.training.shards import Example, Shard
+
+Result = TypeVar("Result")
+
+STATES = len(THREE_STATES.emissions)
+UNALIGNED = -1
+
+
+class Aligned(NamedTuple):
+    example: Example
+    # int32 [frames]: node · STATES + place in its HMM. Nodes are phones in context, so a path outlives
+    # any tying of their states.
+    states: np.ndarray
+    transform: np.ndarray | None
+
+    @property
+    def has_path(self) -> bool:
+        return bool(self.states[0] != UNALIGNED)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        """The graph's row for each frame."""
+        return self.example.graph.nodes[self.states // STATES]
+
+    def outputs(self, hmms: HmmSet) -> np.ndarray:
+        """The output of each state of the graph."""
+        return hmms.outputs[self.example.graph.hmms(hmms)].ravel()
+
+    def features(self, projection: Projection) -> np.ndarray:
+        return self.adapted(projection(self.example.cepstra))
+
+    def adapted(self, features: np.ndarray) -> np.ndarray:
+        return features if self.transform is None else apply_affine(self.transform, features)
+
+
+class AlignedShard:
+    """A shard and what is known of it. Changes to `states` and `transforms` last once they are saved."""
+
+    def __init__(self, shard: Shard, folder: Path) -> None:
+        self.shard, self._path = shard, folder / shard.path.name
+        arrays = open_arrays(self._path)[0] if self._path.exists() else {}
+        self.states = np.array(arrays.pop("states", np.full(shard.lengths.sum(), UNALIGNED, np.int32)))
+        self.transforms = {int(speaker): np.array(matrix) for speaker, matrix in arrays.items()}
+
+    def __iter__(self) -> Iterator[Aligned]:
+        ends = np.cumsum(self.shard.lengths)
+        for example, end in zip(self.shard, ends, strict=True):
+            states = self.states[end - len(example.cepstra) : end]
+            yield Aligned(example, states, self.transforms.get(example.speaker))
+
+    def with_paths(self) -> Iterator[Aligned]:
+        return (utterance for utterance in self if utterance.has_path)
+
+    def save(self) -> None:
+        transforms = {str(speaker): matrix for speaker, matrix in self.transforms.items()}
+        save_arrays(self._path, {"states": self.states, **transforms}, {})
+
+
+@dataclass(frozen=True)
+class AlignedCorpus:
+    shards: Sequence[Shard]
+    folder: Path
+    workers: Workers
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.concatenate([shard.lengths for shard in self.shards])
+
+    def map(self, function: Callable[..., Result], *arguments: Any) -> Iterator[Result]:
+        """`function(shard, *arguments)` for every shard, in order."""
+        return self.workers.map(partial(_call, function, self.folder, arguments), self.shards)
+
+    def total(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """The sum of `map`, always in the same order, so that the number of workers changes nothing."""
+        return reduce(iadd, self.map(function, *arguments))
+
+
+def _call(function: Callable[..., Result], folder: Path, arguments: tuple[Any, ...], shard: Shard) -> Result:
+    return function(AlignedShard(shard, folder), *arguments)

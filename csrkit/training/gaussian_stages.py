@@ -1,0 +1,218 @@
+"""The stages that train Gaussian mixtures. Each starts afresh from the alignments of the one before."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from csrkit.acoustic.acoustics import Acoustics
+from csrkit.acoustic.gaussians import Gaussians, expand
+from csrkit.acoustic.hmm import HmmSet
+from csrkit.acoustic.topology import monophones
+from csrkit.errors import CsrkitError
+from csrkit.frontend import Frontend
+from csrkit.frontend.projection import Projection
+from csrkit.progress import log, progress
+from csrkit.training.alignments import AlignedCorpus, AlignedShard
+from csrkit.training.contexts import gather_contexts
+from csrkit.training.settings import TrainingSettings
+from csrkit.training.statistics import GaussianSystem, Pass, Statistics, gather
+from csrkit.training.transforms import adapt_speakers, apply_mllt, estimate_lda
+from csrkit.training.tying import tie_triphones
+from csrkit.training.updates import (
+    mixture_sizes,
+    split,
+    unpack,
+    update_gaussians,
+    update_transitions,
+    variance_floor,
+)
+
+_FLAT_START_PASSES = 8
+_FLAT_START_FRAMES = 400_000  # The shortest utterances are the easiest to align from nothing.
+_PHONE_SCORER_PASSES = 3
+
+Transform = Callable[[AlignedCorpus, GaussianSystem], GaussianSystem]
+
+
+class TooLittleSpeech(Exception):
+    """A stage cannot be trained on this corpus, and is skipped. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianStage:
+    name: str
+    corpus: AlignedCorpus
+    frontend: Frontend
+    phones: tuple[str, ...]
+    settings: TrainingSettings
+
+    def monophones(self) -> Acoustics:
+        """From a flat start. As the start of later stages, they stay small and hear only part of the corpus."""
+        hmms = monophones(self.phones)
+        system = self._flat(Projection.deltas(self._statics, self.frontend.settings.deltas), hmms)
+        lengths = np.sort(self.corpus.lengths)
+        longest = int(lengths[min(np.searchsorted(lengths.cumsum(), _FLAT_START_FRAMES), len(lengths) - 1)])
+        final = not {"triphones", "lda-mllt", "sat"} & set(self.settings.stages)
+        total = min(
+            self._gaussians if final else self._gaussians // 2, (64 if final else 8) * hmms.output_count
+        )
+        method = "viterbi" if self.settings.method == "viterbi" else "baum-welch"
+        # Equal scores give Viterbi no path to prefer, so the first pass always weighs all of them.
+        start = [self._pass("baum-welch", longest), *[self._pass(method, longest)] * (_FLAT_START_PASSES - 1)]
+        later = [self._pass(method, int(lengths[-1]) if final else longest)] * self.settings.passes
+        mixtures = self.settings.mixtures if final else 0
+        return self._finish(self._grow(system, start, later, total, mixtures))
+
+    def triphones(self, previous: Acoustics) -> Acoustics:
+        self._require_minutes(2)
+        return self._finish(self._tie_and_grow(_system(previous).projection))
+
+    def lda_mllt(self, previous: Acoustics) -> Acoustics:
+        self._require_minutes(5)
+        context, size = self.settings.lda_context, self.settings.lda_size
+        projection = estimate_lda(self.corpus, previous.hmms, self._statics, context, size)
+        return self._finish(self._tie_and_grow(projection, apply_mllt))
+
+    def sat(self, previous: Acoustics) -> Acoustics:
+        """Speaker-adaptive training: the Gaussians model features that each speaker's fMLLR has mapped."""
+        self._require_minutes(5)
+        adapted, frames = self.corpus.total(adapt_speakers, _system(previous))
+        if adapted < frames / 2:
+            raise TooLittleSpeech(
+                "most speakers have too little speech for a transform; name the speakers in a manifest"
+            )
+        if adapted < frames:
+            log.info("%s: %.1f%% of the speech has no transform", self.name, 100 - 100 * adapted / frames)
+        system = self._tie_and_grow(_system(previous).projection, _readapt)
+        acoustics = self._finish(system)
+        moments = self.corpus.total(gather, system, Pass("fixed", unadapted=True)).moments
+        unadapted = update_gaussians(system.gaussians, moments, self.settings.variance_floor)
+        return replace(acoustics, unadapted_scorer=unadapted)
+
+    def _tie_and_grow(self, projection: Projection, transform: Transform | None = None) -> GaussianSystem:
+        if "triphones" in self.settings.stages:
+            contexts = self.corpus.total(gather_contexts, projection, len(self.phones))
+            hmms = tie_triphones(contexts, self.phones, self._tied_states)
+            log.info("%s: %d tied states for %d contexts", self.name, hmms.output_count, len(contexts.keys))
+            del contexts
+        else:
+            hmms = monophones(self.phones)
+        passes = [self._pass("viterbi"), *[Pass("fixed")] * (self.settings.passes - 1)]
+        if self.settings.method == "baum-welch":
+            passes = [self._pass("baum-welch")] * self.settings.passes
+        system = self._flat(projection, hmms)
+        return self._grow(system, [Pass("fixed")], passes, self._gaussians, self.settings.mixtures, transform)
+
+    def _grow(
+        self,
+        system: GaussianSystem,
+        start: list[Pass],
+        level: list[Pass],
+        total: int,
+        mixtures: int,
+        transform: Transform | None = None,
+    ) -> GaussianSystem:
+        """Run the `start` passes, then double the mixtures up to their size, with `level` after each step."""
+        outputs = system.hmms.output_count
+        doublings = math.ceil(math.log2(mixtures or max(1, total / outputs)))
+        # Two levels beyond the last doubling let the mixtures settle and refill those that starved.
+        plans = [*start, *level * (doublings + 2)]
+        rng = np.random.default_rng(0)
+        with progress(self.name, len(plans)) as advance:
+            for number, plan in enumerate(plans, 1):
+                statistics = self._gather(system, plan, f"pass {number}/{len(plans)}")
+                system = self._updated(system, statistics)
+                levels_done, within = divmod(number - len(start), len(level))
+                if within == 0 and 0 <= levels_done <= doublings:
+                    if transform is not None:
+                        system = transform(self.corpus, system)
+                    counts = statistics.moments[:, 2 * system.gaussians.input_size]
+                    sizes = mixture_sizes(
+                        np.add.reduceat(counts, system.gaussians.first[:-1]), total, mixtures
+                    )
+                    sizes = -(-sizes // 2 ** max(0, doublings - levels_done - 1))
+                    system = replace(system, gaussians=split(system.gaussians, counts, sizes, rng))
+                advance(1)
+        return system
+
+    def _gather(self, system: GaussianSystem, plan: Pass, label: str) -> Statistics:
+        statistics = self.corpus.total(gather, system, plan)
+        if statistics.frames == 0:
+            raise CsrkitError(
+                f"{self.name}: no utterance aligns with its transcript; check that they belong together, "
+                "or raise training.alignment_beam"
+            )
+        log.info(
+            "%s: %s (%s), %d Gaussians, log-likelihood %.3f a frame%s",
+            self.name,
+            label,
+            "same paths" if plan.method == "fixed" else plan.method,
+            len(system.gaussians.weights),
+            statistics.log_likelihood / statistics.frames,
+            f", {statistics.failures} not aligned" if statistics.failures else "",
+        )
+        return statistics
+
+    def _updated(self, system: GaussianSystem, statistics: Statistics) -> GaussianSystem:
+        gaussians = update_gaussians(system.gaussians, statistics.moments, self.settings.variance_floor)
+        return GaussianSystem(system.projection, update_transitions(system.hmms, statistics.moves), gaussians)
+
+    def _finish(self, system: GaussianSystem) -> Acoustics:
+        """Align the whole corpus for the next stage, and fit the phoneme look-ahead's small model to it."""
+        self._gather(system, self._pass("viterbi"), "alignment")
+        small = self._flat(system.projection, monophones(self.phones))
+        for number in range(1 + _PHONE_SCORER_PASSES):
+            statistics = self.corpus.total(gather, small, Pass("fixed"))
+            small = self._updated(small, statistics)
+            if number == 0:
+                counts = statistics.moments[:, 2 * small.gaussians.input_size]
+                pairs = split(small.gaussians, counts, mixture_sizes(counts, 0, 2), np.random.default_rng(0))
+                small = replace(small, gaussians=pairs)
+        return Acoustics(self.frontend, system.projection, system.hmms, system.gaussians, small.gaussians)
+
+    def _flat(self, projection: Projection, hmms: HmmSet) -> GaussianSystem:
+        """Every state as the one Gaussian of all frames."""
+        size, moments = projection.matrix.shape[1], self.corpus.total(_moments, projection)
+        means = np.tile(unpack(moments, size)[1], (hmms.output_count, 1))
+        variances = np.tile(variance_floor(moments, size, 1.0), (hmms.output_count, 1))
+        return GaussianSystem(projection, hmms, Gaussians.single(means, variances, self.settings.emission))
+
+    def _pass(self, method: str, longest: int = Pass.longest) -> Pass:
+        return Pass(method, self.settings.alignment_beam, longest)
+
+    def _require_minutes(self, least: float) -> None:
+        if self._hours * 60 < least:
+            raise TooLittleSpeech(f"it needs {least} minutes of speech, and there are {self._hours * 60:.1f}")
+
+    @property
+    def _statics(self) -> int:
+        return self.frontend.settings.cepstra + self.frontend.settings.energy
+
+    @property
+    def _hours(self) -> float:
+        return float(self.corpus.lengths.sum()) * self.frontend.step_seconds / 3600
+
+    @property
+    def _tied_states(self) -> int:
+        return self.settings.tied_states or min(5000, round(650 * self._hours**0.5))
+
+    @property
+    def _gaussians(self) -> int:
+        return self.settings.gaussians or min(80_000, round(3600 * self._hours**0.8))
+
+
+def _system(acoustics: Acoustics) -> GaussianSystem:
+    assert acoustics.projection is not None  # Only a network reads the bands.
+    return GaussianSystem(acoustics.projection, acoustics.hmms, acoustics.gaussians)
+
+
+def _readapt(corpus: AlignedCorpus, system: GaussianSystem) -> GaussianSystem:
+    corpus.total(adapt_speakers, system)
+    return system
+
+
+def _moments(shard: AlignedShard, projection: Projection) -> np.ndarray:
+    sums = [expand(utterance.features(projection)).sum(axis=0, dtype=np.float64) for utterance in shard]
+    return np.sum(sums, axis=0, keepdims=True)

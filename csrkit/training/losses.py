@@ -1,0 +1,58 @@
+"""Telling the user which of their speech training could not use."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from csrkit.acoustic.hmm import NOISE
+from csrkit.alignment.graph import PHONE
+from csrkit.errors import CsrkitError
+from csrkit.lexicon import Lexicon
+from csrkit.progress import duration, log
+from csrkit.training.alignments import AlignedCorpus, AlignedShard
+
+_MOST_NAMED = 30
+
+
+def report_unknown_words(words: Counter[str], lexicon: Lexicon, path: Path | None) -> None:
+    unknown = [(word, count) for word, count in words.most_common() if word not in lexicon]
+    if not unknown:
+        return
+    share = sum(count for _, count in unknown) / words.total()
+    message = (
+        f"{path or 'the spelling'} gives no pronunciation for {len(unknown)} of the transcripts' words "
+        f"({share:.1%} of all that is said): {_some([f'{word} ({count})' for word, count in unknown])}"
+    )
+    if share > 0.9:
+        raise CsrkitError(f"{message}; use a lexicon of this language, or none so that letters are phones")
+    log.warning("%s; they are trained as noise and cannot be recognised until a lexicon has them", message)
+
+
+def report_losses(corpus: AlignedCorpus, phones: tuple[str, ...], step_seconds: float) -> None:
+    frames = np.zeros(len(phones))
+    for by_phone, unaligned in corpus.map(_count, len(phones)):
+        frames += by_phone
+        for name in unaligned:
+            log.warning(
+                "%s: left out, as it did not align even with a wider beam; check its transcript", name
+            )
+    if frames[NOISE]:
+        seconds, share = frames[NOISE] * step_seconds, frames[NOISE] / frames.sum()
+        log.warning("words with no pronunciation cost %s of speech (%.1f%%)", duration(seconds), 100 * share)
+    unheard = [phone for index, phone in enumerate(phones) if index > NOISE and not frames[index]]
+    if unheard:
+        log.warning("the corpus never has the phones %s; words with them will be misheard", _some(unheard))
+
+
+def _count(shard: AlignedShard, phone_count: int) -> tuple[np.ndarray, list[str]]:
+    frames = np.zeros(phone_count)
+    for utterance in shard.with_paths():
+        frames += np.bincount(utterance.nodes[:, PHONE], minlength=phone_count)
+    return frames, [utterance.example.id for utterance in shard if not utterance.has_path]
+
+
+def _some(names: Sequence[str]) -> str:
+    rest = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")

@@ -1,0 +1,84 @@
+"""The `[training]` and `[network]` tables of a config."""
+
+from dataclasses import dataclass
+
+from csrkit.errors import require, require_choice
+
+STAGES = ("monophones", "triphones", "lda-mllt", "sat", "network")
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    stages: tuple[str, ...] = ("monophones", "triphones", "lda-mllt", "sat")
+    method: str = "auto"  # "baum-welch", "viterbi", or "auto": Baum-Welch for monophones alone
+    emission: str = "sum"
+    tied_states: int = 0  # 0: by the amount of speech
+    gaussians: int = 0  # in all, shared out by each state's frames; 0: by the amount of speech
+    mixtures: int = 0  # if not 0, this many Gaussians in every state instead
+    passes: int = 3  # after each splitting
+    variance_floor: float = 0.01  # of the variance over all frames
+    silence_probability: float = 0.5  # between two words and at both ends
+    alignment_beam: float = 100.0
+    lda_context: int = 4  # frames on each side
+    lda_size: int = 40
+    lm_order: int = 3
+    lm_smoothing: str = "ktss"
+
+    def __post_init__(self) -> None:
+        require(
+            self.stages[:1] == STAGES[:1] and self.stages == tuple(s for s in STAGES if s in self.stages),
+            "training.stages",
+            f"monophones, then any of {', '.join(STAGES[1:])} in that order",
+        )
+        require_choice(self.method, "training.method", ("auto", "baum-welch", "viterbi"))
+        require_choice(self.emission, "training.emission", ("sum", "max"))
+        require(0 <= self.tied_states <= 30_000, "training.tied_states", "from 0 to 30000")
+        require(0 <= self.gaussians <= 1_000_000, "training.gaussians", "from 0 to 1000000")
+        require(0 <= self.mixtures <= 1024, "training.mixtures", "from 0 to 1024")
+        require(1 <= self.passes <= 100, "training.passes", "from 1 to 100")
+        require(0 < self.variance_floor <= 1, "training.variance_floor", "above 0 and at most 1")
+        require(0 < self.silence_probability < 1, "training.silence_probability", "between 0 and 1")
+        require(self.alignment_beam > 0, "training.alignment_beam", "above 0")
+        require(0 <= self.lda_context <= 10, "training.lda_context", "from 0 to 10")
+        require(1 <= self.lda_size <= 100, "training.lda_size", "from 1 to 100")
+        require(1 <= self.lm_order <= 10, "training.lm_order", "from 1 to 10")
+        require_choice(
+            self.lm_smoothing, "training.lm_smoothing", ("ktss", "katz", "kneser-ney", "ml", "mggi")
+        )
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    objective: str = "mmi"  # lattice-free MMI, or "cross-entropy"
+    units: str = "tied"  # or "phones"
+    input: str = "bands"  # the normalised mel bands, or "cepstra" with their deltas
+    context: int = 4  # input frames on each side
+    stride: int = 3  # input frames for each frame of scores
+    hidden: tuple[int, ...] = (0,)  # the widths of the plain layers; 0: by the amount of speech
+    delays: tuple[int, ...] = (1, 1, 1, 1, 2, 2, 2, 3, 3, 3)  # a time-delay block each, in frames of scores
+    members: int = 1  # of the committee
+    epochs: int = 0  # 0: by the amount of speech
+    learning_rate: float = 0.003
+    dropout: float = 0.1
+    augment: bool = True
+
+    def __post_init__(self) -> None:
+        require_choice(self.objective, "network.objective", ("mmi", "cross-entropy"))
+        require_choice(self.units, "network.units", ("tied", "phones"))
+        require_choice(self.input, "network.input", ("bands", "cepstra"))
+        require(0 <= self.context <= 20, "network.context", "from 0 to 20")
+        require(1 <= self.stride <= 3, "network.stride", "1, 2 or 3")
+        require(
+            1 <= len(self.hidden) <= 10 and all(0 <= width <= 8192 for width in self.hidden),
+            "network.hidden",
+            "from 1 to 10 widths, each at most 8192",
+        )
+        require(
+            len(self.delays) <= 40 and all(1 <= delay <= 10 for delay in self.delays),
+            "network.delays",
+            "at most 40 numbers, each from 1 to 10",
+        )
+        require(1 <= self.members <= 20, "network.members", "from 1 to 20")
+        require(0 <= self.epochs <= 10_000, "network.epochs", "from 0 to 10000")
+        require(self.learning_rate > 0, "network.learning_rate", "above 0")
+        require(0 <= self.dropout <= 0.5, "network.dropout", "from 0 to 0.5")

@@ -1,0 +1,204 @@
+"""A training run: from a corpus through the stages to a model, resuming where it stopped."""
+
+import hashlib
+import re
+import shutil
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from csrkit import __version__
+from csrkit.acoustic.acoustics import Acoustics
+from csrkit.acoustic.hmm import SPECIAL_PHONES
+from csrkit.config import Config
+from csrkit.corpus import Utterance, read_corpus, split_words
+from csrkit.corpus.words import strip_punctuation
+from csrkit.errors import CsrkitError
+from csrkit.frontend import Frontend
+from csrkit.lexicon import Lexicon, letter_lexicon, read_lexicon
+from csrkit.lm import estimate, load_lm
+from csrkit.model import DESCRIPTION, Model, check_destination
+from csrkit.parallel import Workers, workers
+from csrkit.progress import duration, log, progress
+from csrkit.training.alignments import AlignedCorpus
+from csrkit.training.gaussian_stages import GaussianStage, TooLittleSpeech
+from csrkit.training.losses import report_losses, report_unknown_words
+from csrkit.training.settings import STAGES
+from csrkit.training.shards import Shard, plan_shards, write_shard
+
+_WORK_ENTRY = re.compile(rf"(features|{'|'.join(STAGES)})-[0-9a-f]{{10}}")
+
+
+def train(
+    corpus: Sequence[Path],
+    out: Path,
+    config: Config,
+    *,
+    lexicon: Path | None = None,
+    lm: Path | None = None,
+    work: Path | None = None,
+    jobs: int | None = None,
+) -> int:
+    """Train a model and write it to `out`. Returns how many utterances could not be used."""
+    check_destination(out)
+    found = read_corpus(corpus)
+    for problem in found.problems:
+        log.error("%s", problem)
+    given = None if lexicon is None else read_lexicon(lexicon)
+    sentences = [_spoken_words(utterance.text or "", given) for utterance in found.utterances]
+    utterances = [replace(u, text=" ".join(s)) for u, s in zip(found.utterances, sentences, strict=True)]
+    words = Counter(word for sentence in sentences for word in sentence)
+    if not words:
+        raise CsrkitError(f"{corpus[0]}: every transcript is empty; training needs the words that were said")
+    pronunciations = letter_lexicon(sorted(words)) if given is None else given
+    report_unknown_words(words, pronunciations, lexicon)
+    pronunciations = pronunciations.with_phones((*SPECIAL_PHONES, *pronunciations.phones))
+    automaton = (
+        load_lm(lm) if lm else estimate(sentences, config.training.lm_order, config.training.lm_smoothing)
+    )
+    as_model = partial(Model, config, lexicon=pronunciations, lm=automaton, spells=lexicon is None)
+
+    folder = work or out.resolve().with_name(f"{out.resolve().name}.work")
+    frontend = Frontend.design(config.frontend)
+    with workers(jobs) as pool:
+        silence = config.training.silence_probability
+        shards = _prepare(utterances, frontend, pronunciations, silence, folder, pool)
+        failures = len(found.problems) + sum(len(shard.problems) for shard in shards)
+        usable = [shard for shard in shards if len(shard.lengths)]
+        if not usable:
+            raise CsrkitError(f"{corpus[0]}: none of its utterances can be used; see the errors above")
+        features = AlignedCorpus(usable, usable[0].path.parent, pool)
+        seconds = features.lengths.sum() * frontend.step_seconds
+        log.info("training on %d utterances, %s of audio", len(features.lengths), duration(seconds))
+        acoustics, aligned = _run_stages(features, frontend, pronunciations.phones, config, as_model)
+        report_losses(aligned, pronunciations.phones, frontend.step_seconds)
+    as_model(acoustics).save(out)
+    if work is None:
+        _clear(folder)
+    log.info("wrote %s", out)
+    return failures
+
+
+def _spoken_words(text: str, lexicon: Lexicon | None) -> list[str]:
+    """Punctuation is not spoken, but the lexicon may spell a word with it, as in "a.m."."""
+    known = () if lexicon is None else lexicon
+    parts = ([word] if word in known else strip_punctuation(word).split() for word in split_words(text))
+    return [word for part in parts for word in part]
+
+
+def _fingerprint(*parts: object) -> str:
+    """Names a result by all that it was made from, so that a changed run never resumes a stale one."""
+    return hashlib.sha256(repr((__version__, parts)).encode()).hexdigest()[:10]
+
+
+def _prepare(
+    utterances: Sequence[Utterance],
+    frontend: Frontend,
+    lexicon: Lexicon,
+    silence: float,
+    work: Path,
+    pool: Workers,
+) -> list[Shard]:
+    plans = plan_shards(utterances)
+    entries = (lexicon.first_variant, lexicon.first_phone, lexicon.phone_ids)
+    pronunciations = lexicon.words, lexicon.phones, hashlib.sha256(np.concatenate(entries)).hexdigest()
+    sources = [(replace(u, audio=u.audio.resolve()), _stamp(u.audio)) for plan in plans for u in plan]
+    folder = work / f"features-{_fingerprint(sources, frontend.settings, pronunciations, silence)}"
+    began = _Stopwatch()
+    shards = []
+    with progress("features", len(utterances)) as advance:
+        prepared = pool.map(partial(_shard, folder, frontend, lexicon, silence), enumerate(plans))
+        for plan, shard in zip(plans, prepared, strict=True):
+            for problem in shard.problems:
+                log.error("%s", problem)
+            shards.append(shard)
+            advance(len(plan))
+    began.report("features")
+    return shards
+
+
+def _shard(
+    folder: Path, frontend: Frontend, lexicon: Lexicon, silence: float, plan: tuple[int, list[Utterance]]
+) -> Shard:
+    path = folder / f"{plan[0]:05d}.shard"
+    if not path.exists():
+        write_shard(path, plan[1], frontend, lexicon, silence)
+    return Shard.open(path)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        status = path.stat()
+        return status.st_size, status.st_mtime_ns
+    return None
+
+
+def _run_stages(
+    corpus: AlignedCorpus,
+    frontend: Frontend,
+    phones: tuple[str, ...],
+    config: Config,
+    as_model: Callable[[Acoustics], Model],
+) -> tuple[Acoustics, AlignedCorpus]:
+    """Each stage's folder is a whole model beside its alignments; its description is written last."""
+    work, origin = corpus.folder.parent, corpus.folder.name
+    acoustics = None
+    for name in config.training.stages:
+        folder = work / f"{name}-{_fingerprint(origin, _what_shapes(name, config))}"
+        staged = replace(corpus, folder=folder / "alignments")
+        if (folder / "model" / DESCRIPTION).exists():
+            log.info("%s: already trained", name)
+        else:
+            began = _Stopwatch()
+            shutil.rmtree(staged.folder, ignore_errors=True)
+            if acoustics is not None:
+                shutil.copytree(corpus.folder, staged.folder)
+            try:
+                stage = GaussianStage(name, staged, frontend, phones, config.training)
+                as_model(_run_stage(stage, acoustics, config)).save(folder / "model")
+            except TooLittleSpeech as reason:
+                log.warning("skipping the %s stage: %s", name, reason)
+                continue
+            began.report(name)
+        # Read back, so that a resumed run and an unbroken one go on from the very same numbers.
+        acoustics, corpus, origin = Model.load(folder / "model").acoustics, staged, folder.name
+    assert acoustics is not None  # The monophones are never skipped.
+    return acoustics, corpus
+
+
+def _run_stage(stage: GaussianStage, previous: Acoustics | None, config: Config) -> Acoustics:
+    if previous is None:
+        return stage.monophones()
+    return {"triphones": stage.triphones, "lda-mllt": stage.lda_mllt, "sat": stage.sat}[stage.name](previous)
+
+
+def _what_shapes(stage: str, config: Config) -> tuple[object, ...]:
+    """The settings that a stage's result depends on. Adding later stages leaves it valid."""
+    stages = config.training.stages
+    shared = replace(config.training, stages=STAGES, lm_order=1, lm_smoothing="ktss")
+    own = {"monophones": set(stages) <= {"monophones", "network"}, "network": config.network}
+    return shared, own.get(stage)
+
+
+def _clear(work: Path) -> None:
+    """Remove what training put in the folder, and the folder if nothing else is there."""
+    for entry in work.iterdir():
+        if _WORK_ENTRY.fullmatch(entry.name):
+            shutil.rmtree(entry, ignore_errors=True)
+    with suppress(OSError):
+        work.rmdir()
+
+
+class _Stopwatch:
+    def __init__(self) -> None:
+        self.wall, self.cpu = time.monotonic(), time.process_time()
+
+    def report(self, name: str) -> None:
+        wall, cpu = time.monotonic() - self.wall, time.process_time() - self.cpu
+        log.info("%s: finished in %.0f s, %.0f CPU-seconds", name, wall, cpu)

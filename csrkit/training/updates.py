@@ -1,0 +1,86 @@
+"""The M-step, and the splitting of mixtures."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from csrkit.acoustic.gaussians import Gaussians
+from csrkit.acoustic.hmm import IMPOSSIBLE, HmmSet
+from csrkit.acoustic.topology import log_weights
+
+_LEAST_FRAMES = 4.0  # A Gaussian with fewer keeps its mean and variance.
+_FRAMES_A_GAUSSIAN = 25
+_LEAST_WEIGHT = 1e-5
+_LEAST_MOVE = 0.02
+_SHARE_POWER = 0.3  # A state's share of the Gaussians grows with this power of its frames.
+_SPLIT_DEVIATIONS = 0.2
+
+
+def unpack(moments: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Counts, means and variances from sums of [x, x², 1] along the last axis."""
+    counts = moments[..., 2 * size]
+    averages = moments[..., : 2 * size] / np.maximum(counts, 1e-10)[..., None]
+    return counts, averages[..., :size], averages[..., size:] - averages[..., :size] ** 2
+
+
+def variance_floor(moments: np.ndarray, size: int, share: float) -> np.ndarray:
+    """`share` of each feature's variance over all frames."""
+    return np.maximum(share * unpack(moments.sum(axis=0), size)[2], 1e-6)
+
+
+def update_gaussians(old: Gaussians, moments: np.ndarray, floor_share: float) -> Gaussians:
+    counts, means, variances = unpack(moments, old.input_size)
+    variances = np.maximum(variances, variance_floor(moments, old.input_size, floor_share))
+    totals = np.add.reduceat(counts, old.first[:-1])[old.owners]
+    weights = np.where(totals > 0, np.maximum(counts / np.maximum(totals, 1e-10), _LEAST_WEIGHT), old.weights)
+    weights /= np.add.reduceat(weights, old.first[:-1])[old.owners]
+    enough = (counts >= _LEAST_FRAMES)[:, None]
+    return replace(
+        old,
+        weights=weights.astype(np.float32),
+        means=np.where(enough, means, old.means).astype(np.float32),
+        variances=np.where(enough, variances, old.variances).astype(np.float32),
+    )
+
+
+def update_transitions(hmms: HmmSet, moves: np.ndarray) -> HmmSet:
+    """States that share an output share their transitions."""
+    counts = moves[hmms.outputs]
+    totals = counts.sum(axis=-1, keepdims=True)
+    shares = np.maximum(counts / np.maximum(totals, 1e-10), _LEAST_MOVE) * (hmms.transitions > IMPOSSIBLE / 2)
+    estimates = log_weights(shares / shares.sum(axis=-1, keepdims=True))
+    return replace(hmms, transitions=np.where(totals >= _LEAST_FRAMES, estimates, hmms.transitions))
+
+
+def mixture_sizes(frames: np.ndarray, total: int, each: int) -> np.ndarray:
+    """How many Gaussians each output should get: `each`, or else a share of `total`, as its frames allow."""
+    shares = frames**_SHARE_POWER
+    wanted = np.full(len(frames), each) if each else np.round(total * shares / shares.sum())
+    return np.maximum(np.minimum(wanted, frames // _FRAMES_A_GAUSSIAN), 1).astype(int)
+
+
+def split(gaussians: Gaussians, counts: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> Gaussians:
+    """Drop the Gaussians that starved, then halve each mixture's heaviest until it has `sizes`."""
+    sources, weights, shifts, first = [], [], [], [0]
+    signs = rng.choice([-_SPLIT_DEVIATIONS, _SPLIT_DEVIATIONS], (sizes.sum(), gaussians.input_size))
+    directions = iter(signs)
+    for output, size in enumerate(sizes):
+        members = range(gaussians.first[output], gaussians.first[output + 1])
+        kept = [g for g in members if counts[g] >= _LEAST_FRAMES] or [members[0]]
+        masses = [float(gaussians.weights[g]) for g in kept]
+        moves = [np.zeros(gaussians.input_size)] * len(kept)
+        while len(kept) < size:
+            heaviest, direction = masses.index(max(masses)), next(directions)
+            masses[heaviest] /= 2
+            kept.append(kept[heaviest])
+            masses.append(masses[heaviest])
+            moves.append(moves[heaviest] + direction)
+            moves[heaviest] = moves[heaviest] - direction
+        sources += kept
+        weights += (np.array(masses) / sum(masses)).tolist()
+        shifts += moves
+        first.append(len(sources))
+    variances = gaussians.variances[sources]
+    means = (gaussians.means[sources] + np.array(shifts) * np.sqrt(variances)).astype(np.float32)
+    weighted = np.array(weights, np.float32)
+    return Gaussians(np.array(first, np.int32), weighted, means, variances, gaussians.emission)
