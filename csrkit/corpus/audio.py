@@ -119,8 +119,13 @@ def _decode(source: Any, sample_rate: int, start: float | None, end: float | Non
             span = f"from {start or 0:g} s" + (f" to {end:g} s" if end else "")
             raise CsrkitError(f"lasts {seconds:.2f} s, so it has no segment {span}; give times in seconds")
         first = round(max(start or 0, 0) * rate)
+        # An MP3 frame borrows bits from those before it, so the first ones after a seek are garbled.
+        # soundfile also seeks after every read, unless it takes the file for a stream.
+        sound.seekable = lambda: False
         if first:
-            sound.seek(first)
+            run_up = min(first, rate // 2) if sound.format == "MP3" else 0
+            sound.seek(first - run_up)
+            sound.read(run_up)
         frames = (sound.frames if end is None else round(end * rate)) - first
         return _mono(_resampled(_blocks(sound, frames), rate, sample_rate, sound.channels))
 

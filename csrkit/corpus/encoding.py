@@ -66,7 +66,7 @@ def _western_page(sample: bytes) -> str | None:
     faults = {page: len(_NOT_WESTERN.findall(sample.decode(page, "replace"))) for page in _WESTERN_PAGES}
     best = min(faults, key=faults.__getitem__)
     non_ascii = len(sample) - len(sample.decode("ascii", "ignore"))
-    return best if faults[best] <= non_ascii // 50 and non_ascii < 0.5 * len(sample) else None
+    return best if faults[best] <= non_ascii // 50 else None
 
 
 def _other_page(sample: bytes) -> str | None:

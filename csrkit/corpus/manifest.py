@@ -42,15 +42,15 @@ class Header:
         return {column: places[0] for column, places in found.items() if places}
 
 
-def find_header(lines: Sequence[str]) -> Header | None:
-    """The first row that names an audio column. Whatever stands above it is a title."""
+def find_header(lines: Sequence[str], column: str = "audio") -> Header | None:
+    """The first row that names `column`. Whatever stands above it is a title."""
     headers = [
         Header(number, delimiter, [_column_name(cell) for cell in line.split(delimiter)])
         for number, line in enumerate(lines[:_TITLE_LINES], 1)
         for delimiter in "\t,;|"
     ]
     # A title can be the single word "Audio", so a row that names several columns goes first.
-    usable = [header for header in headers if "audio" in header.columns]
+    usable = [header for header in headers if column in header.columns]
     return max(usable, key=lambda header: (len(header.columns) > 1, -header.line), default=None)
 
 
@@ -65,7 +65,7 @@ def read_manifest(path: Path, transcripts: bool) -> Corpus:
     folders = [path.parent / "clips", path.parent] if "client_id" in header.names else [path.parent]
     finder = AudioFinder(folders)
     corpus = Corpus()
-    for number, cells in _rows(path, lines, header):
+    for number, cells in read_rows(path, lines, header):
         if not any(cells) or [_column_name(cell) for cell in cells] == header.names:
             continue  # A header repeats where manifests were joined.
         try:
@@ -94,7 +94,8 @@ def _checked_header(path: Path, lines: Sequence[str], transcripts: bool) -> Head
     return header
 
 
-def _rows(path: Path, lines: Sequence[str], header: Header) -> list[Row]:
+def read_rows(path: Path, lines: Sequence[str], header: Header) -> list[Row]:
+    """The rows below the header, with their cells trimmed."""
     body = lines[header.line :]
     if header.delimiter != "\t":
         rows = list(_quoted_rows(path, body, header))
@@ -157,8 +158,8 @@ def _check_width(cells: Sequence[str], header: Header, transcripts: bool) -> Non
 
 
 def _utterance(row: dict[str, str], finder: AudioFinder, transcripts: bool) -> Utterance:
-    if not row.get("audio"):
-        raise CsrkitError("the audio cell is empty; name a recording or delete the row")
+    if not row.get("audio", "").strip("./\\"):
+        raise CsrkitError("the audio cell names no file; name a recording or delete the row")
     start, end = parse_span(row.get("start", ""), row.get("end", ""))
     audio = finder.find(row["audio"])
     return Utterance(

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from csrkit.corpus.encoding import wide_encoding
 from csrkit.corpus.folders import read_folder, read_recording
 from csrkit.corpus.kaldi import read_kaldi
-from csrkit.corpus.manifest import read_manifest
+from csrkit.corpus.manifest import find_header, read_manifest
 from csrkit.corpus.paths import is_audio
 from csrkit.corpus.sphinx import read_sphinx
 from csrkit.corpus.utterance import Corpus, Utterance
@@ -80,11 +81,14 @@ def _is_common_voice(path: Path) -> bool:
 
 
 def _is_text(path: Path) -> bool:
-    """Every audio header holds control bytes. A pipe cannot be looked into, and is taken for audio."""
+    """Audio headers hold control bytes, or say NIST. A pipe cannot be looked into, and is taken for audio."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
         head = file.read(2048)
+    # Quiet 16-bit samples look like UTF-16 too, but the name of a column tells them apart.
+    if codec := wide_encoding(head):
+        return find_header(head.decode(codec, "replace").splitlines()) is not None
     return bool(head) and not re.search(rb"[\x00-\x08]|^NIST_1A", head)
 
 

@@ -71,16 +71,20 @@ def _transcoded(chunks: Iterable[bytes], codec: str, name: str) -> Iterator[byte
         ) from error
 
 
-def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    # Reading one chunk ahead keeps a small file in one block, so that all of it tells its encoding.
     pending: list[bytes | memoryview] = []
-    for chunk in chunks:
+    chunk = next(chunks, b"")
+    for following in chunks:
         # Carriage returns at the very end wait for the next chunk, which may start with their line feed.
         end = chunk.rfind(b"\n") + 1 or chunk.rstrip(b"\r").rfind(b"\r") + 1
         if end:
             yield _unix_line_ends(b"".join([*pending, memoryview(chunk)[:end]]))
             pending = []
         pending.append(chunk[end:])
-    if rest := _unix_line_ends(b"".join(pending).removesuffix(b"\x1a")):  # DOS ends a file with Ctrl-Z.
+        chunk = following
+    # DOS ends a file with Ctrl-Z.
+    if rest := _unix_line_ends(b"".join([*pending, chunk]).removesuffix(b"\x1a")):
         yield rest if rest.endswith(b"\n") else rest + b"\n"
 
 

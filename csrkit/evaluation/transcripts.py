@@ -1,22 +1,24 @@
 """References and hypotheses, in any of the forms that recognisers and corpora keep them in."""
 
 import json
+import logging
 import re
 import unicodedata
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 from csrkit.corpus import read_corpus, read_lines
-from csrkit.corpus.manifest import find_header, unquoted
+from csrkit.corpus.manifest import Header, find_header, read_rows, unquoted
 from csrkit.corpus.paths import is_audio
 from csrkit.corpus.sphinx import split_trn
 from csrkit.errors import CsrkitError
 
-Parser = Callable[[str], tuple[str, str] | None]  # A line's id and text, or None if it has not that form.
+log = logging.getLogger("csrkit")
 
-_HEADER = re.compile(r"(utt(erance)?[ _]?)?id\s+(text|words|sentence|transcript(ion)?)", re.IGNORECASE)
+Parser = Callable[[str], tuple[str, str] | None]  # A line's id and text, or None if it has not that form.
+Entry = tuple[int, str, str]  # A line's number, its id (empty if it has none) and its text.
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Transcripts:
 
 
 def read_transcripts(path: Path, known_ids: Container[str] = ()) -> Transcripts:
-    """Read "id<TAB>words", decode's JSON lines, sclite's trn, Kaldi's text, or the test part of a corpus.
+    """Read "id<TAB>words", decode's JSON lines, sclite's trn, Kaldi's text, a table or a corpus.
 
     `known_ids`, those of the other side, help to tell an id from a first word where no tab parts them.
     """
@@ -37,18 +39,18 @@ def read_transcripts(path: Path, known_ids: Container[str] = ()) -> Transcripts:
     if path.is_dir() or is_sphinx or is_audio(path) or path.name == "wav.scp":
         return _from_corpus(path)
     lines = [unicodedata.normalize("NFC", line).replace("\ufeff", "") for line in read_lines(path)]
-    if (header := find_header(lines)) and ("text" in header.columns or len(header.columns) > 1):
+    if (header := find_header(lines)) and len(header.columns) > 1:
         return _from_corpus(path)
-    numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
-    if numbered and _HEADER.fullmatch(numbered[0][1].strip()):
-        del numbered[0]
-    parse, form = _parser(path, [line for _, line in numbered], known_ids)
     found = Transcripts()
-    for number, line in numbered:
-        name, text = parse(line) or ("", "")
-        name = " ".join(name.replace("\u200b", "").split())
+    header = find_header(lines, "id")
+    if header and "text" in header.columns:
+        entries = _table_entries(path, lines, header)
+    else:
+        entries = _line_entries(path, lines, known_ids)
+    for number, written, text in entries:
+        name = " ".join(written.replace("\u200b", "").split())
         if not name:
-            found.problems.append(f"{path}:{number}: no id; write {form} like the other lines")
+            found.problems.append(f"{path}:{number}: no id and text; write this line like the others")
         elif name in found.texts:
             found.problems.append(
                 f'{path}:{number}: duplicate id "{name}"; only the first counts, so rename one'
@@ -56,6 +58,30 @@ def read_transcripts(path: Path, known_ids: Container[str] = ()) -> Transcripts:
         else:
             found.texts[name] = text
     return found
+
+
+def _table_entries(path: Path, lines: Sequence[str], header: Header) -> Iterator[Entry]:
+    columns, width = header.columns, len(header.names)
+    for number, cells in read_rows(path, lines, header):
+        if any(cells[width:]):
+            yield number, "", ""
+        elif any(cells):
+            padded = cells + [""] * width
+            yield number, padded[columns["id"]], padded[columns["text"]]
+
+
+def _line_entries(path: Path, lines: Sequence[str], known_ids: Container[str]) -> Iterator[Entry]:
+    numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    parse = _parser(path, [line for _, line in numbered], known_ids)
+    entries = [(number, *(parse(line) or ("", ""))) for number, line in numbered]
+    if wide := [number for number, _, text in entries if "\t" in text.strip()]:
+        log.warning(
+            "%s:%d: more than two columns, and all after the id count as words; if they are not, add a "
+            'header that names "id" and "text"',
+            path,
+            wide[0],
+        )
+    yield from entries
 
 
 def _from_corpus(path: Path) -> Transcripts:
@@ -67,8 +93,8 @@ def _from_corpus(path: Path) -> Transcripts:
     )
 
 
-def _parser(path: Path, lines: Sequence[str], known_ids: Container[str]) -> tuple[Parser, str]:
-    """The parser for the form that most lines have, and that form's description."""
+def _parser(path: Path, lines: Sequence[str], known_ids: Container[str]) -> Parser:
+    """The parser for the form that most lines have."""
 
     def most(test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(line)) for line in lines) >= len(lines)
@@ -78,11 +104,11 @@ def _parser(path: Path, lines: Sequence[str], known_ids: Container[str]) -> tupl
         return "\t" in line or not words or first in known_ids or re.search(r"[\d_]", first) is not None
 
     if most(_from_json):
-        return _from_json, '{"id": …, "text": …}'
+        return _from_json
     if most(lambda line: (entry := split_trn(line)) and "\t" not in entry[1]):
-        return split_trn, '"some words (id)"'
+        return split_trn
     if path.name == "text" or most(starts_with_id):
-        return partial(_from_columns, known_ids=known_ids), '"id<TAB>some words"'
+        return partial(_from_columns, known_ids=known_ids)
     raise CsrkitError(
         f'{path}: its lines have no ids; write "id<TAB>some words" or "some words (id)" on each'
     )

@@ -1,5 +1,6 @@
 """The CMU dictionary's phone set, the one set whose digits are known to mark stress."""
 
+import re
 from collections.abc import Iterable
 
 _VOWELS = {
@@ -11,11 +12,15 @@ _CONSONANTS = {
     "B", "CH", "D", "DH", "DX", "EL", "EM", "EN", "F", "G", "HH", "JH", "K", "L", "M", "N", "NG", "NX", "P",
     "Q", "R", "S", "SH", "T", "TH", "V", "W", "WH", "Y", "Z", "ZH",
 }  # fmt: skip
+# Sets for other languages share the consonants, but have one-letter vowels, or tones above 2.
+_FOREIGN = re.compile(r"[AEIOU]\d?|.+[3-9]")
 
 
 def is_arpabet(phones: Iterable[str]) -> bool:
     """Whether most of a phone set is ARPAbet. It may hold a few phones of its own, or typing errors."""
     names = {phone.upper() for phone in phones if not phone.startswith("<")}
+    if sum(bool(_FOREIGN.fullmatch(name)) for name in names) >= 2:
+        return False
     vowels = names & (_VOWELS | _STRESSED.keys())
     return bool(vowels) and len(vowels) + len(names & _CONSONANTS) >= 0.75 * len(names)
 

@@ -1,5 +1,6 @@
 """Pronouncing dictionaries in the CMU, Sphinx and Kaldi forms."""
 
+import logging
 import math
 import re
 import unicodedata
@@ -12,6 +13,10 @@ from csrkit.errors import CsrkitError
 from csrkit.lexicon.arpabet import is_arpabet, without_stress
 from csrkit.lexicon.lexicon import Lexicon, Variants
 
+log = logging.getLogger("csrkit")
+
+_HEADER = re.compile(r"word\s+(pronunciations?|phones|phonemes|transcription)", re.IGNORECASE)
+_PHRASE = re.compile(r"\S+ +[^\s\d][^\t]*\t\s*\S")
 _MARKER = re.compile(r"<.+>|\[.+\]|\+\+.+\+\+|!sil|#\d+")
 _SILENCE = frozenset({"sil", "spn", "nsn"})
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -29,7 +34,7 @@ def is_marker(word: str) -> bool:
 
 def read_lexicon(path: Path) -> Lexicon:
     """Read lines of "word phone phone …", with a probability after the word in Kaldi's lexiconp.txt."""
-    rows = list(_entries(read_lines(path)))
+    rows = list(_entries(_without_phrases(path, read_lines(path))))
     # A phone may be named by a digit, as SAMPA's 2 and 9 are, but not the first phone of most words.
     weighted = 2 * sum(len(fields) > 1 and _is_probability(fields[0]) for _, _, fields in rows) > len(rows)
     log_probs = [_take_probability(path, row) for row in rows] if weighted else [0.0] * len(rows)
@@ -51,6 +56,24 @@ def read_lexicon(path: Path) -> Lexicon:
     return Lexicon.from_entries(entries, str(path))
 
 
+def _without_phrases(path: Path, lines: list[str]) -> list[str]:
+    """Where tabs part words from phones, blank the header and entries such as "new york"."""
+    if 2 * sum("\t" in line for line in lines) <= len(lines):
+        return lines
+    phrases = {
+        place for place, line in enumerate(lines) if "\t" in line and _PHRASE.match(_COMMENT.sub("", line))
+    }
+    if phrases:
+        log.warning(
+            '%s:%d: left out, like every entry with a space in its word (%d in all); join the parts with "_"',
+            path,
+            min(phrases) + 1,
+            len(phrases),
+        )
+    unwanted = phrases | ({0} if _HEADER.fullmatch(lines[0].strip()) else set())
+    return ["" if place in unwanted else line for place, line in enumerate(lines)]
+
+
 def _entries(lines: Sequence[str]) -> Iterator[Entry]:
     for number, line in enumerate(lines, 1):
         if not line.isascii():
@@ -64,7 +87,7 @@ def _entries(lines: Sequence[str]) -> Iterator[Entry]:
 
 
 def _is_probability(field: str) -> bool:
-    return not field[0].isalpha() and _NUMBER.fullmatch(field) is not None and field not in "23456789"
+    return field in ("0", "1") if len(field) == 1 else _NUMBER.fullmatch(field) is not None
 
 
 def _take_probability(path: Path, row: Entry) -> float:

@@ -1,0 +1,98 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from csrkit.cli import main
+
+REFERENCE = "u1\tthe river is long\nu2\t\nu3\tin texas\n"
+HYPOTHESIS = "u3\tin texas\nu1\ta river long\nu2\tum\n"
+EXPECTED = {"wer": 0.5, "words": 6, "substitutions": 1, "deletions": 1, "insertions": 1}
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(reference, hypothesis, *options, encoding="utf-8"):
+        (tmp_path / "ref").write_bytes(reference.encode(encoding))
+        (tmp_path / "hyp").write_bytes(hypothesis.encode(encoding))
+        return CliRunner().invoke(main, ["score-wer", str(tmp_path / "ref"), str(tmp_path / "hyp"), *options])
+
+    return run
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "reference",
+    [
+        REFERENCE,
+        "id\ttext\r\nu1\tThe river is long\r\nu2\r\n\r\nu3\tin\xa0Texas",
+        "<s> THE RIVER IS LONG </s> (u1)\n(u2)\nIN TEXAS\t(u3 -4021)\n",
+        "u1 the river is long\nu2\nu3 in texas\n",
+        "Results\nText,ID,Seconds\nthe river is long,u1,2.5\n,u2,1\nin texas,u3,2\n",
+        "audio;text\nu1.wav;the river is long\nu2.wav;\nu3.wav;in texas\n",
+        '{"id": "u1", "text": "the river is long"}\n{"id": "u2", "text": ""}\n'
+        '{"id": "u3", "text": "in texas"}',
+    ],
+)
+def test_every_form_of_reference(run, reference, encoding):
+    result = run(reference, HYPOTHESIS, "--json", encoding=encoding)
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert json.loads(result.stdout) == EXPECTED | {"sentences": 3, "sentence_errors": 2}
+
+
+def test_the_report(run):
+    assert run(REFERENCE, HYPOTHESIS, "--alignment", "--speakers").stdout.split("\n\n") == [
+        "u1\nREF the river is long\nHYP a   river ** long\n    S         D",
+        "u2\nREF **\nHYP um\n    I",
+        "u3\nREF in texas\nHYP in texas",
+        "speaker  sentences  words  sub  del  ins      WER\n"
+        "u1               1      4    1    1    0   50.00%\n"
+        "u2               1      0    0    0    1  100.00%\n"
+        "u3               1      2    0    0    0    0.00%",
+        "WER 50.00% (3 errors / 6 words: 1 substitutions, 1 deletions, 1 insertions)\n"
+        "SER 66.67% (2 with errors / 3 sentences)\n",
+    ]
+
+
+def test_options_in_json(run):
+    options = "--json", "--characters", "--ignore-punctuation", "--speakers", "--alignment"
+    report = json.loads(run("a-1\t河，流\n", "a-1\t河\n", *options).stdout)
+    assert report["alignment"] == {"a-1": [["河", "河"], ["流", None]]}
+    assert report["speakers"]["a"]["wer"] == 0.5
+
+
+def test_a_corpus_folder_against_standard_input(tmp_path):
+    (tmp_path / "my talk.wav").touch()
+    (tmp_path / "my talk.txt").write_text("in texas")
+    result = CliRunner().invoke(main, ["score-wer", str(tmp_path), "-"], input="my talk\tin\n")
+    assert result.stdout.startswith("WER 50.00%")
+
+
+def test_a_word_is_not_taken_for_a_manifest_header(run):
+    assert run("id\taudio file\nu2\tpath\ntext\taudio x\n", "u2\tpath\n", "--json").exit_code == 0
+
+
+def test_a_third_column_is_pointed_out(run):
+    assert "hyp:1: more than two columns" in run(REFERENCE, "u1\tthe river\t0.93\n").stderr
+
+
+def test_no_hypotheses_are_all_deletions(run):
+    result = run(REFERENCE, "", "--json")
+    assert (result.exit_code, json.loads(result.stdout)["deletions"]) == (0, 6)
+    assert result.stderr.startswith("warning: hypotheses are missing for 3 of 3")
+
+
+def test_a_duplicate_id_fails_but_the_rest_is_scored(run):
+    result = run(REFERENCE, HYPOTHESIS + "u1\tagain\n", "--json")
+    assert (result.exit_code, json.loads(result.stdout)["wer"]) == (1, 0.5)
+    assert 'hyp:4: duplicate id "u1"' in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("reference", "cause"),
+    [("\n", "holds no references"), ("the river\nin texas\n", "no ids"), ("v1\tyes\n", "no id is on both")],
+)
+def test_what_cannot_be_scored_gets_a_message(run, reference, cause):
+    result = run(reference, HYPOTHESIS)
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert cause in result.stderr
