@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from csrkit.corpus.headers import with_length
 from csrkit.errors import CsrkitError
 
 log = logging.getLogger("csrkit")
@@ -35,11 +36,11 @@ def read_audio(
     path = Path(path)
     try:
         with path.open("rb") as file:
-            source = _with_length(file if file.seekable() else io.BytesIO(file.read()), path)
-            if source is None:
+            source = file if file.seekable() else io.BytesIO(file.read())
+            if not (size := source.seek(0, io.SEEK_END)):
                 return np.zeros(0, np.float32)
             try:
-                return _decode(source, sample_rate, start, end)
+                return _decode(with_length(source, size, path), sample_rate, start, end)
             except soundfile.LibsndfileError as error:
                 return _decode_with_ffmpeg(path, sample_rate, start, end, error.error_string)
     except OSError as error:
@@ -77,33 +78,6 @@ def _from_integers(array: np.ndarray) -> np.ndarray:
     return array.astype(np.float32) / 2.0 ** (bits - 1)
 
 
-def _with_length(file: Any, path: Path) -> Any:
-    """`file`, or a mended copy of a WAV whose recorder never went back to write its length; None if empty."""
-    head = file.read(4096)
-    size = file.seek(0, io.SEEK_END)
-    file.seek(0)
-    if not size:
-        return None
-    if head[:4] != b"RIFF" or head[8:12] != b"WAVE":
-        return file
-    place = 12
-    while place + 8 <= len(head):
-        length = int.from_bytes(head[place + 4 : place + 8], "little")
-        if head[place : place + 4] == b"data":
-            present = size - place - 8
-            if length == 0 and present and int.from_bytes(head[4:8], "little") + 8 != size:
-                mended = bytearray(file.read())
-                mended[4:8] = mended[place + 4 : place + 8] = b"\xff\xff\xff\xff"
-                return io.BytesIO(mended)
-            if present + 1 < length < 0x7FFF0000:  # Larger lengths are what streams write for "unknown".
-                log.warning(
-                    "%s: cut off after %d%% of its audio; copy it again", path, 100 * present // length
-                )
-            break
-        place += 8 + length + length % 2
-    return file
-
-
 def _decode(source: Any, sample_rate: int, start: float | None, end: float | None) -> np.ndarray:
     import soundfile
 
@@ -114,10 +88,7 @@ def _decode(source: Any, sample_rate: int, start: float | None, end: float | Non
         source = os.dup(source.fileno())
     with soundfile.SoundFile(source) as sound:
         rate = sound.samplerate
-        seconds = sound.frames / rate
-        if (start and start >= seconds) or (end or 0) > seconds + _END_TOLERANCE_SECONDS:
-            span = f"from {start or 0:g} s" + (f" to {end:g} s" if end else "")
-            raise CsrkitError(f"lasts {seconds:.2f} s, so it has no segment {span}; give times in seconds")
+        _check_span(start, end, sound.frames / rate)
         first = round(max(start or 0, 0) * rate)
         # An MP3 frame borrows bits from those before it, so the first ones after a seek are garbled.
         # soundfile also seeks after every read, unless it takes the file for a stream.
@@ -127,7 +98,16 @@ def _decode(source: Any, sample_rate: int, start: float | None, end: float | Non
             sound.seek(first - run_up)
             sound.read(run_up)
         frames = (sound.frames if end is None else round(end * rate)) - first
-        return _mono(_resampled(_blocks(sound, frames), rate, sample_rate, sound.channels))
+        samples = _mono(_resampled(_blocks(sound, frames), rate, sample_rate, sound.channels))
+    if frames > rate // 100:  # A stream's header claims more than there is.
+        _check_span(start, end, (start or 0) + len(samples) / sample_rate)
+    return samples
+
+
+def _check_span(start: float | None, end: float | None, seconds: float) -> None:
+    if (start and start >= seconds) or (end or 0) > seconds + _END_TOLERANCE_SECONDS:
+        span = f"from {start or 0:g} s" + (f" to {end:g} s" if end else "")
+        raise CsrkitError(f"ends by {seconds:.2f} s, so it has no segment {span}; give times in seconds")
 
 
 def _blocks(sound: Any, frames: int) -> Iterator[np.ndarray]:
@@ -166,8 +146,11 @@ def _decode_with_ffmpeg(
             "auto",
             str(converted),
         ]
-        if subprocess.run(command, capture_output=True, check=False).returncode:
+        run = subprocess.run(command, capture_output=True, check=False)
+        if run.returncode:
             raise CsrkitError(damaged)
+        if run.stderr.strip():
+            log.warning("%s: damaged or cut off, so some of its audio may be missing; copy it again", path)
         with converted.open("rb") as file:
             return _decode(file, sample_rate, start, end)
 

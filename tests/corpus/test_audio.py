@@ -93,6 +93,25 @@ def test_a_streamed_header_has_no_length(wav, caplog, riff, data):
     assert not caplog.text
 
 
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_a_streamed_mp3_is_read_to_its_end(tmp_path, rate, channels):
+    # A loud start takes large frames, from which the file would seem to be short.
+    sound = np.concatenate(
+        [np.random.default_rng(0).uniform(-0.5, 0.5, rate // 5), np.zeros(rate), chirp(rate)]
+    )
+    path = tmp_path / "a.mp3"
+    soundfile.write(path, np.tile(sound[:, None], channels), rate)
+    content = path.read_bytes()
+    first_audio_frame = content.index(content[:2], content.index(b"LAME") + 36)
+    path.write_bytes(b"ID3\4\0\0\0\0\1\0" + bytes(128) + content[first_audio_frame:])
+    samples = read_audio(path, rate)
+    assert len(sound) <= len(samples) < len(sound) + 3000
+    assert np.sum(samples[rate:] ** 2) == pytest.approx(np.sum(chirp(rate) ** 2), rel=0.15)
+    with pytest.raises(CsrkitError, match="no segment"):
+        read_audio(path, rate, 2, 4)
+
+
 def test_a_cut_off_wav_is_read_with_a_warning(wav, caplog):
     wav.write_bytes(wav.read_bytes()[: 44 + 16000])
     assert len(read_audio(wav, 16000)) == 8000
@@ -103,7 +122,7 @@ def test_segments(wav):
     whole = read_audio(wav, 16000)
     np.testing.assert_array_equal(read_audio(wav, 16000, 0.25, 0.5), whole[4000:8000])
     np.testing.assert_array_equal(read_audio(wav, 16000, 0.75, 1.01), whole[12000:])
-    with pytest.raises(CsrkitError, match=r"a.wav: lasts 1.00 s.*give times in seconds"):
+    with pytest.raises(CsrkitError, match=r"a.wav: ends by 1.00 s.*give times in seconds"):
         read_audio(wav, 16000, 250, 500)
 
 
