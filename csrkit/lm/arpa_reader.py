@@ -20,6 +20,7 @@ log = logging.getLogger("csrkit")
 _HEADING = re.compile(rb"\\(data\\|end\\|\d{1,9}-grams:)[ \t]*\n", re.IGNORECASE)
 _COUNT = re.compile(rb"\s*ngram\s+(\d{1,9})\s*=\s*(\d{1,18})\s*", re.IGNORECASE)
 _BYTES_AT_ONCE = 1 << 18
+_SLOW_NGRAMS = 1_000_000
 _ROUNDING = 1e-3  # Some toolkits write a probability of 1 as a logarithm just above 0.
 _AGAIN = "copy or download the file again"
 
@@ -50,6 +51,8 @@ def read_arpa(path: Path) -> Automaton:
     words = [word.decode() for word in parser.ids if parser.ids[word] > EOS]
     model = _assemble(path, [*MARKERS, *words], sections).compile()
     model.name = str(path)
+    if sum(parser.promised) > _SLOW_NGRAMS:
+        log.info("%s would open at once in the binary format; see `csrkit lm convert`", path)
     return model
 
 

@@ -18,6 +18,7 @@ class WordNumberer:
 
     def __init__(self) -> None:
         self._letters = np.empty(0, np.uint8)  # Every word so far, each followed by a space.
+        self._count: int
         self._clear(1 << 10)
 
     def number(self, block: bytes, line_end: int) -> np.ndarray:
@@ -48,7 +49,7 @@ class WordNumberer:
     def _clear(self, slots: int) -> None:
         self._slots = np.full(slots, _EMPTY, np.int32)
         self._first = np.zeros(slots // 2 + 1, np.int64)  # Where each word begins among the letters.
-        self._count: int = 0
+        self._count = 0
 
 
 def find_keys(keys: np.ndarray, high: np.ndarray, low: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """From text as it is written to the words that are spoken, a sentence a line."""
 
 import re
+from functools import lru_cache
 
 from csrkit.corpus import fold, strip_punctuation
 
@@ -10,14 +11,12 @@ _TITLES = frozenset(
     | {"mm", "mme", "mlle", "mgr", "ste", "sr", "sra", "srta", "dra", "ud", "uds", "vd", "hr", "fr"}
 )
 _MARKER = re.compile(r"</?s>", re.IGNORECASE)
-_STOP = re.compile(r"(?<![.!?…])([.!?…]++)(?=[^\w\s]*+[^\S\n][^\w\n]{0,8}(\w))")
+_STOP = re.compile(r"([.!?…](?<![.!?…].)[.!?…]*+)(?=[^\w\s]*+[^\S\n][^\w\n]{0,8}(\w))")
 _LAST_WORD = re.compile(r"[\w'’]*$")
 _ALWAYS_STOPS = re.compile("[。！？।؟]")
 _HYPHEN = re.compile("[\u2010\u2011]")
-_ELIDED = r"\b(?<!')((?:[cdjlmnst]|(?:jus|lors|puis|quoi)?qu)')"
-_VOWEL = "(?=[aeiouyhàâæéèêëîïôœùû])"
-_ELISION = re.compile(_ELIDED + _VOWEL)
-_SPLIT_ELISION = re.compile(f"{_ELIDED} {_VOWEL}")
+_ELIDED_ALONE = re.compile("(?:[cdjlmnst]|(?:jus|lors|puis|quoi)?qu)'")
+_ELISION = re.compile(rf"\b(?<!')({_ELIDED_ALONE.pattern})(?=[aeiouyhàâæéèêëîïôœùû])")
 
 
 def normalise_text(text: str) -> str:
@@ -26,11 +25,16 @@ def normalise_text(text: str) -> str:
     Apostrophes and hyphens stay inside words, and points and commas inside numbers. A French elided
     word keeps its apostrophe and stands alone: `l'eau` becomes `l' eau`.
     """
-    text = _HYPHEN.sub("-", _MARKER.sub("\n", text))
-    text = fold(_ALWAYS_STOPS.sub("\n", _STOP.sub(_sentence_end, text)))
-    # An elision that is already split is joined first, or its apostrophe would pass for a quotation mark.
-    lines = _SPLIT_ELISION.sub(r"\1", text).split("\n")
-    return _ELISION.sub(r"\1 ", "\n".join(map(strip_punctuation, lines)))
+    text = _ALWAYS_STOPS.sub("\n", _STOP.sub(_sentence_end, _MARKER.sub("\n", text)))
+    return "\n".join(" ".join(filter(None, map(_spoken, line.split()))) for line in text.split("\n"))
+
+
+@lru_cache(maxsize=1 << 18)
+def _spoken(token: str) -> str:
+    token = fold(_HYPHEN.sub("-", token))
+    if _ELIDED_ALONE.fullmatch(token):  # Its apostrophe would pass for a quotation mark.
+        return token
+    return _ELISION.sub(r"\1 ", strip_punctuation(token))
 
 
 def _sentence_end(stop: re.Match[str]) -> str:
