@@ -8,6 +8,7 @@ import numpy as np
 
 from csrkit.acoustic.gaussians import Gaussians
 from csrkit.acoustic.hmm import POSITIONS, SPECIAL_PHONES, HmmSet
+from csrkit.acoustic.network import Committee
 from csrkit.acoustic.scorer import Scorer
 from csrkit.errors import CsrkitError
 from csrkit.frontend import Frontend
@@ -87,6 +88,8 @@ def _part(arrays: Arrays, prefix: str) -> Arrays:
 def _restore(header: dict[str, Any], arrays: Arrays) -> Scorer:
     if header["kind"] == "gaussians":
         return Gaussians.restore(header, arrays)
+    if header["kind"] == "network":
+        return Committee.restore(header, arrays)
     raise ValueError(f"unknown scorer {header['kind']!r}")
 
 

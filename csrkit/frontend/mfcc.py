@@ -109,7 +109,7 @@ class Frontend:
     def _cosines(self) -> np.ndarray:
         """The orthonormal DCT-II, [filters, static features]."""
         bands = self.settings.filters
-        orders = np.arange(self.settings.cepstra + self.settings.energy)
+        orders = np.arange(self.settings.statics)
         basis = np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, orders))
         return (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from csrkit.frontend.settings import FrontendSettings
+
 _DELTA_REACH = 2
 
 
@@ -16,15 +18,15 @@ class Projection:
     matrix: np.ndarray  # float32 [(2·context + 1) · static features, features]
 
     @classmethod
-    def deltas(cls, statics: int, order: int) -> "Projection":
-        """The static features and their first `order` slopes, each by regression over five frames."""
+    def deltas(cls, settings: FrontendSettings) -> "Projection":
+        """The static features and their slopes, each by regression over five frames."""
         offsets = np.arange(-_DELTA_REACH, _DELTA_REACH + 1)
         filters = [np.ones(1)]
-        for _ in range(order):
+        for _ in range(settings.deltas):
             filters.append(np.convolve(filters[-1], offsets / (offsets**2).sum()))
-        context = order * _DELTA_REACH
+        context = settings.deltas * _DELTA_REACH
         taps = np.stack([np.pad(f, context - len(f) // 2) for f in filters], axis=1)
-        return cls(context, np.kron(taps, np.eye(statics)).astype(np.float32))
+        return cls(context, np.kron(taps, np.eye(settings.statics)).astype(np.float32))
 
     def __call__(self, statics: np.ndarray) -> np.ndarray:
         return splice(statics, self.context) @ self.matrix

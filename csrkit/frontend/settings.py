@@ -37,6 +37,10 @@ class FrontendSettings:
         require_choice(self.mean, "frontend.mean", ("speech", "all", "none"))
 
     @property
+    def statics(self) -> int:
+        return self.cepstra + self.energy
+
+    @property
     def top_hz(self) -> float:
         return self.high_hz or 0.475 * self.sample_rate
 

@@ -22,6 +22,10 @@ STATES = len(THREE_STATES.emissions)
 UNALIGNED = -1
 
 
+class TooLittleSpeech(Exception):
+    """A stage cannot be trained on this corpus, and is skipped. The message says why."""
+
+
 class Aligned(NamedTuple):
     example: Example
     # int32 [frames]: node · STATES + place in its HMM. Nodes are phones in context, so a path outlives
@@ -81,6 +85,13 @@ class AlignedCorpus:
     @property
     def lengths(self) -> np.ndarray:
         return np.concatenate([shard.lengths for shard in self.shards])
+
+    def hours(self, step_seconds: float) -> float:
+        return float(self.lengths.sum()) * step_seconds / 3600
+
+    def require_minutes(self, least: float, step_seconds: float) -> None:
+        if (minutes := 60 * self.hours(step_seconds)) < least:
+            raise TooLittleSpeech(f"it needs {least} min of audio, and the corpus has {minutes:.1f}")
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> Iterator[Result]:
         """`function(shard, *arguments)` for every shard, in order."""

@@ -14,7 +14,7 @@ from csrkit.errors import CsrkitError
 from csrkit.frontend import Frontend
 from csrkit.frontend.projection import Projection
 from csrkit.progress import log, progress
-from csrkit.training.alignments import AlignedCorpus, AlignedShard
+from csrkit.training.alignments import AlignedCorpus, AlignedShard, TooLittleSpeech
 from csrkit.training.contexts import gather_contexts
 from csrkit.training.settings import TrainingSettings
 from csrkit.training.statistics import GaussianSystem, Pass, Statistics, gather
@@ -36,10 +36,6 @@ _PHONE_SCORER_PASSES = 3
 Transform = Callable[[AlignedCorpus, GaussianSystem], GaussianSystem]
 
 
-class TooLittleSpeech(Exception):
-    """A stage cannot be trained on this corpus, and is skipped. The message says why."""
-
-
 @dataclass(frozen=True, eq=False)
 class GaussianStage:
     name: str
@@ -51,7 +47,7 @@ class GaussianStage:
     def monophones(self) -> Acoustics:
         """From a flat start. As the start of later stages, they stay small and hear only part of the corpus."""
         hmms = monophones(self.phones)
-        system = self._flat(Projection.deltas(self._statics, self.frontend.settings.deltas), hmms)
+        system = self._flat(Projection.deltas(self.frontend.settings), hmms)
         lengths = np.sort(self.corpus.lengths)
         longest = int(lengths[min(np.searchsorted(lengths.cumsum(), _FLAT_START_FRAMES), len(lengths) - 1)])
         final = not {"triphones", "lda-mllt", "sat"} & set(self.settings.stages)
@@ -66,18 +62,18 @@ class GaussianStage:
         return self._finish(self._grow(system, start, later, total, mixtures))
 
     def triphones(self, previous: Acoustics) -> Acoustics:
-        self._require_minutes(2)
+        self.corpus.require_minutes(2, self.frontend.step_seconds)
         return self._finish(self._tie_and_grow(_system(previous).projection))
 
     def lda_mllt(self, previous: Acoustics) -> Acoustics:
-        self._require_minutes(5)
+        self.corpus.require_minutes(5, self.frontend.step_seconds)
         context, size = self.settings.lda_context, self.settings.lda_size
-        projection = estimate_lda(self.corpus, previous.hmms, self._statics, context, size)
+        projection = estimate_lda(self.corpus, previous.hmms, self.frontend.settings.statics, context, size)
         return self._finish(self._tie_and_grow(projection, apply_mllt))
 
     def sat(self, previous: Acoustics) -> Acoustics:
         """Speaker-adaptive training: the Gaussians model features that each speaker's fMLLR has mapped."""
-        self._require_minutes(5)
+        self.corpus.require_minutes(5, self.frontend.step_seconds)
         adapted, frames = self.corpus.total(adapt_speakers, _system(previous))
         if adapted < frames / 2:
             raise TooLittleSpeech(
@@ -145,11 +141,12 @@ class GaussianStage:
                 "or raise training.alignment_beam"
             )
         log.info(
-            "%s: %s (%s), %d Gaussians, log-likelihood %.3f a frame%s",
+            "%s: %s (%s), %d Gaussians, %slog-likelihood %.3f a frame%s",
             self.name,
             label,
             "same paths" if plan.method == "fixed" else plan.method,
             len(system.gaussians.weights),
+            "emission " if plan.method == "fixed" else "",
             statistics.log_likelihood / statistics.frames,
             f", {statistics.failures} not aligned" if statistics.failures else "",
         )
@@ -182,17 +179,9 @@ class GaussianStage:
     def _pass(self, method: str, longest: int = Pass.longest) -> Pass:
         return Pass(method, self.settings.alignment_beam, longest)
 
-    def _require_minutes(self, least: float) -> None:
-        if self._hours * 60 < least:
-            raise TooLittleSpeech(f"it needs {least} minutes of speech, and there are {self._hours * 60:.1f}")
-
-    @property
-    def _statics(self) -> int:
-        return self.frontend.settings.cepstra + self.frontend.settings.energy
-
     @property
     def _hours(self) -> float:
-        return float(self.corpus.lengths.sum()) * self.frontend.step_seconds / 3600
+        return self.corpus.hours(self.frontend.step_seconds)
 
     @property
     def _tied_states(self) -> int:

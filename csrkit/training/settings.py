@@ -68,6 +68,7 @@ class NetworkSettings:
         require_choice(self.input, "network.input", ("bands", "cepstra"))
         require(0 <= self.context <= 20, "network.context", "from 0 to 20")
         require(1 <= self.stride <= 3, "network.stride", "1, 2 or 3")
+        require(self.objective == "mmi" or self.stride == 1, "network.stride", "1 with cross-entropy")
         require(
             1 <= len(self.hidden) <= 10 and all(0 <= width <= 8192 for width in self.hidden),
             "network.hidden",

@@ -26,9 +26,11 @@ from csrkit.lm import estimate, load_lm
 from csrkit.model import DESCRIPTION, Model, check_destination
 from csrkit.parallel import Workers, workers
 from csrkit.progress import duration, log, progress
-from csrkit.training.alignments import AlignedCorpus
-from csrkit.training.gaussian_stages import GaussianStage, TooLittleSpeech
+from csrkit.training.alignments import AlignedCorpus, TooLittleSpeech
+from csrkit.training.gaussian_stages import GaussianStage
 from csrkit.training.losses import report_losses, report_unknown_words
+from csrkit.training.network.descent import Diverged
+from csrkit.training.network.stage import train_network
 from csrkit.training.settings import STAGES
 from csrkit.training.shards import Shard, plan_shards, write_shard
 
@@ -165,6 +167,12 @@ def _run_stages(
             except TooLittleSpeech as reason:
                 log.warning("skipping the %s stage: %s", name, reason)
                 continue
+            except Diverged as reason:
+                shutil.rmtree(folder)
+                raise CsrkitError(
+                    f"{reason}; lower network.learning_rate and run the command again. "
+                    f"The last good stage is a usable model: {work / origin / 'model'}"
+                ) from reason
             began.report(name)
         # Read back, so that a resumed run and an unbroken one go on from the very same numbers.
         acoustics, corpus, origin = Model.load(folder / "model").acoustics, staged, folder.name
@@ -175,6 +183,8 @@ def _run_stages(
 def _run_stage(stage: GaussianStage, previous: Acoustics | None, config: Config) -> Acoustics:
     if previous is None:
         return stage.monophones()
+    if stage.name == "network":
+        return train_network(stage.corpus, previous, config.network)
     return {"triphones": stage.triphones, "lda-mllt": stage.lda_mllt, "sat": stage.sat}[stage.name](previous)
 
 

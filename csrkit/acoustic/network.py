@@ -1,0 +1,212 @@
+"""The hybrid scorer: a committee of networks, each a perceptron with optional time-delay blocks.
+
+A network is a dictionary of arrays:
+
+    plain{i}.weight, plain{i}.bias      h = activate(h · weight + bias)
+    block{i}.down, .up, .bias           h = BYPASS · h + activate(delayed(h · down) · up + bias)
+    output.narrow (optional), output.weight, output.bias
+
+`activate` is a rectifier, then normalisation of each frame to mean 0 and variance 1. A block looks
+`delay` frames back and as many ahead through a narrow middle, which is what makes a wide context cheap.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csrkit.frontend.projection import splice
+from csrkit.jit import kernel
+from csrkit.storage import Arrays
+
+BYPASS = 0.75
+_EPSILON = 1e-5
+_BLOCK_FRAMES = 1024
+
+
+class Step(NamedTuple):
+    """What one layer's gradient needs to know of the forward pass."""
+
+    name: str
+    delay: int  # 0 for a plain layer
+    inputs: np.ndarray
+    middle: np.ndarray  # what the layer's last matrix multiplied
+    rectified: np.ndarray
+    moments: np.ndarray  # [frames, 2]: the mean and the inverse deviation of `rectified`
+    gains: np.ndarray  # [segments, width]
+
+
+def layers(weights: Arrays, delays: tuple[int, ...]) -> list[tuple[str, int]]:
+    """The name and delay of each hidden layer, in order."""
+    plain = sum(name.startswith("plain") and name.endswith(".bias") for name in weights)
+    return [(f"plain{i}", 0) for i in range(plain)] + [(f"block{i}", d) for i, d in enumerate(delays)]
+
+
+def forward(
+    weights: Arrays,
+    delays: tuple[int, ...],
+    inputs: np.ndarray,
+    segments: np.ndarray,
+    gains: Arrays | None = None,
+    tape: list[Step] | None = None,
+) -> np.ndarray:
+    """The last hidden layer. `segments` numbers each frame's recording, and no block looks across two.
+
+    Training passes each layer's dropout `gains`, and a `tape` on which the steps are noted.
+    """
+    hidden = inputs
+    for name, delay in layers(weights, delays):
+        middle = delayed(hidden @ weights[f"{name}.down"], segments, delay) if delay else hidden
+        summed = middle @ weights[f"{name}.up" if delay else f"{name}.weight"]
+        gain = gains[name] if gains else np.ones((segments[-1] + 1, summed.shape[1]), summed.dtype)
+        bypass = summed.dtype.type(BYPASS if delay else 0)
+        result, moments = np.empty_like(summed), np.empty((len(summed), 2), summed.dtype)
+        below = hidden if delay else summed
+        _activate(summed, weights[f"{name}.bias"], gain, segments, bypass, below, result, moments)
+        if tape is not None:
+            tape.append(Step(name, delay, hidden, middle, summed, moments, gain))
+        hidden = result
+    return hidden
+
+
+def narrowed(weights: Arrays, hidden: np.ndarray) -> np.ndarray:
+    """What the output layer multiplies."""
+    return hidden @ weights["output.narrow"] if "output.narrow" in weights else hidden
+
+
+def _shifted(frames: np.ndarray, segments: np.ndarray, offset: int) -> np.ndarray:
+    """Row t is frames[t + offset], or zeros where that lies in another segment."""
+    result = np.zeros(frames.shape, frames.dtype)
+    early, late = slice(None, -abs(offset)), slice(abs(offset), None)
+    target, source = (early, late) if offset > 0 else (late, early)
+    result[target] = frames[source]
+    result[target][segments[early] != segments[late]] = 0
+    return result
+
+
+def delayed(pair: np.ndarray, segments: np.ndarray, delay: int) -> np.ndarray:
+    """With pair = [a, b] and y(t) = a(t) + b(t − delay): [y(t), y(t + delay)]."""
+    half = pair.shape[1] // 2
+    behind = pair[:, :half] + _shifted(pair[:, half:], segments, -delay)
+    return np.concatenate([behind, _shifted(behind, segments, delay)], axis=1)
+
+
+@kernel
+def _activate(
+    summed: np.ndarray,
+    bias: np.ndarray,
+    gains: np.ndarray,
+    segments: np.ndarray,
+    bypass: float,
+    below: np.ndarray,
+    result: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """Rectify `summed` in place, and write the layer's result, in one visit to each frame."""
+    number, width = summed.dtype.type, summed.shape[1]
+    for t in range(len(summed)):
+        row, gain, carried, out = summed[t], gains[segments[t]], below[t], result[t]
+        total = squares = number(0)
+        for i in range(width):
+            value = row[i] + bias[i]
+            value = value if value > 0 else number(0)
+            row[i] = value
+            total += value
+            squares += value * value
+        mean = number(total / width)
+        scale = number(1 / np.sqrt(max(squares / width - mean * mean, 0.0) + _EPSILON))
+        moments[t, 0], moments[t, 1] = mean, scale
+        for i in range(width):
+            out[i] = bypass * carried[i] + (row[i] - mean) * scale * gain[i]
+
+
+def log_softmax(logits: np.ndarray) -> np.ndarray:
+    centred = logits - logits.max(axis=1, keepdims=True)
+    return centred - np.log(np.exp(centred).sum(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Committee:
+    """Scores are scale · (log of the members' mean posterior − log prior), up to a constant a frame."""
+
+    members: tuple[Arrays, ...]
+    delays: tuple[int, ...]
+    context: int
+    stride: int
+    log_priors: np.ndarray  # float32 [outputs]
+    scale: float  # Brings the scores to the range of Gaussians', so that one LM weight suits both.
+
+    @property
+    def input_size(self) -> int:
+        return len(self.members[0]["plain0.weight"]) // (2 * self.context + 1)
+
+    @property
+    def output_count(self) -> int:
+        return len(self.log_priors)
+
+    def blocks(self, features: np.ndarray) -> Iterator[np.ndarray]:
+        reach = sum(self.delays) + -(-self.context // self.stride)
+        for begin in range(0, -(-len(features) // self.stride), _BLOCK_FRAMES):
+            low = max(0, begin - reach)
+            heard = features[low * self.stride : (begin + _BLOCK_FRAMES + reach) * self.stride]
+            inputs = splice(heard, self.context, self.stride)
+            kept = slice(begin - low, begin - low + _BLOCK_FRAMES)
+            logits = [self._logits(weights, inputs)[kept] for weights in self.members]
+            if len(logits) == 1:
+                scores = logits[0]  # The softmax would only add a constant to each frame.
+            else:
+                scores = np.logaddexp.reduce([log_softmax(each) for each in logits])
+            scores -= self.log_priors
+            scores *= np.float32(self.scale)
+            yield scores
+
+    def _logits(self, weights: Arrays, inputs: np.ndarray) -> np.ndarray:
+        hidden = forward(weights, self.delays, inputs, np.zeros(len(inputs), np.int32))
+        logits = narrowed(weights, hidden) @ weights["output.weight"]
+        logits += weights["output.bias"]
+        return logits
+
+    def stored(self) -> tuple[dict[str, Any], Arrays]:
+        header = {name: getattr(self, name) for name in ("delays", "context", "stride", "scale")}
+        arrays = {
+            f"{number}.{name}": array.astype(np.float16 if array.ndim == 2 else np.float32)
+            for number, weights in enumerate(self.members)
+            for name, array in weights.items()
+        }
+        return header | {"kind": "network"}, arrays | {"log_priors": self.log_priors}
+
+    @classmethod
+    def restore(cls, header: dict[str, Any], arrays: Arrays) -> "Committee":
+        """The inverse of `stored`. Raises ValueError or KeyError for layers that do not fit together."""
+        members: dict[int, Arrays] = {}
+        for key, array in arrays.items():
+            if key != "log_priors":
+                number, _, name = key.partition(".")
+                members.setdefault(int(number), {})[name] = array.astype(np.float32)
+        committee = cls(
+            tuple(members[number] for number in range(len(members))),
+            tuple(map(int, header["delays"])),
+            int(header["context"]),
+            int(header["stride"]),
+            arrays["log_priors"].astype(np.float32),
+            float(header["scale"]),
+        )
+        if committee.context < 0 or min(committee.stride, *committee.delays, 1) < 1:
+            raise ValueError("the network's frame offsets are out of range")
+        for weights in committee.members:
+            committee._check(weights)
+        return committee
+
+    def _check(self, weights: Arrays) -> None:
+        width = self.input_size * (2 * self.context + 1)
+        for name, delay in [*layers(weights, self.delays), ("output", 0)]:
+            before = width
+            for matrix in ("down", "up") if delay else ("narrow", "weight"):
+                if matrix != "narrow" or f"{name}.narrow" in weights:
+                    rows, columns = weights[f"{name}.{matrix}"].shape
+                    width = columns if rows == width else -1
+            if weights[f"{name}.bias"].shape != (width,) or (delay and width != before):
+                raise ValueError(f"the network's layer {name} does not fit the one before")
+        if self.log_priors.shape != (width,) or not all(np.isfinite(a).all() for a in weights.values()):
+            raise ValueError("the network's outputs do not fit its priors, or its weights are not numbers")

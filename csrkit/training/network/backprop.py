@@ -1,0 +1,87 @@
+"""A network's first weights, and the gradients of `csrkit.acoustic.network.forward`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from csrkit.acoustic.network import BYPASS, Step, delayed
+from csrkit.jit import kernel
+from csrkit.storage import Arrays
+
+_MIDDLE_SHARE = 3 / 8  # of a block's width, for the two halves of its narrow middle
+
+
+def initial_weights(
+    inputs: int,
+    hidden: Sequence[int],
+    blocks: int,
+    outputs: int,
+    heads: Sequence[str],
+    rng: np.random.Generator,
+) -> Arrays:
+    """Random hidden layers, under output layers (`heads`) that start with no opinion."""
+    shapes: dict[str, tuple[int, ...]] = {}
+    for number, width in enumerate(hidden):
+        shapes[f"plain{number}.weight"], shapes[f"plain{number}.bias"] = (inputs, width), (width,)
+        inputs = width
+    middle = 2 * max(1, round(inputs * _MIDDLE_SHARE / 2))
+    for number in range(blocks):
+        shapes[f"block{number}.down"], shapes[f"block{number}.up"] = (inputs, middle), (middle, inputs)
+        shapes[f"block{number}.bias"] = (inputs,)
+    if blocks:
+        shapes["output.narrow"], inputs = (inputs, middle), middle
+    weights = {
+        name: rng.normal(0, shape[0] ** -0.5 * (len(shape) == 2), shape).astype(np.float32)
+        for name, shape in shapes.items()
+    }
+    for head in heads:
+        weights[f"{head}.weight"] = np.zeros((inputs, outputs), np.float32)
+        weights[f"{head}.bias"] = np.zeros(outputs, np.float32)
+    return weights
+
+
+def backward(weights: Arrays, tape: list[Step], segments: np.ndarray, slope: np.ndarray) -> Arrays:
+    """The gradient of every hidden layer, from the `slope` of the loss at the last one's result."""
+    gradients = {}
+    for step in reversed(tape):
+        name, delay = step.name, step.delay
+        gradients[f"{name}.bias"] = np.zeros_like(weights[f"{name}.bias"])
+        summed = step.rectified  # Overwritten with the slope before the rectifier.
+        _deactivate(slope, step.gains, segments, step.moments, summed, gradients[f"{name}.bias"])
+        last = f"{name}.up" if delay else f"{name}.weight"
+        gradients[last] = step.middle.T @ summed
+        if delay:
+            # As a linear map, `delayed` is its own transpose.
+            pair = delayed(summed @ weights[last].T, segments, delay)
+            gradients[f"{name}.down"] = step.inputs.T @ pair
+            slope *= BYPASS
+            slope += pair @ weights[f"{name}.down"].T
+        elif step is not tape[0]:
+            slope = summed @ weights[last].T
+    return gradients
+
+
+@kernel
+def _deactivate(
+    slope: np.ndarray,
+    gains: np.ndarray,
+    segments: np.ndarray,
+    moments: np.ndarray,
+    rectified: np.ndarray,
+    bias_gradient: np.ndarray,
+) -> None:
+    number, width = slope.dtype.type, slope.shape[1]
+    for t in range(len(slope)):
+        above, gain, row = slope[t], gains[segments[t]], rectified[t]
+        mean, scale = moments[t, 0], moments[t, 1]
+        total = along = number(0)
+        for i in range(width):
+            total += above[i] * gain[i]
+            along += above[i] * gain[i] * (row[i] - mean)
+        # Normalisation hides any change of a frame's mean or of its length.
+        offset, stretch = number(total / width), number(along * scale * scale / width)
+        for i in range(width):
+            value = scale * (above[i] * gain[i] - offset - (row[i] - mean) * stretch)
+            value = value if row[i] > 0 else number(0)
+            row[i] = value
+            bias_gradient[i] += value

@@ -1,0 +1,128 @@
+"""Training one network: epochs of steps, with a checkpoint every minute or so."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from csrkit.acoustic.network import layers
+from csrkit.progress import log
+from csrkit.storage import Arrays, open_arrays, save_arrays
+from csrkit.training.alignments import AlignedCorpus
+from csrkit.training.network.objectives import Objective, loss_and_gradients
+from csrkit.training.network.optimiser import initial_state, rate_share, update
+from csrkit.training.network.segments import Batcher, Segment, draw_segments, pack
+from csrkit.training.settings import NetworkSettings
+
+_ROUND_FRAMES = 1_000_000  # in memory at a time: a random sample of the whole corpus
+# A step sums the gradients of this many parts, however many workers there are, so their number
+# does not change the result.
+_PARTS = 4
+_PART_FRAMES = 2700
+_LEAST_STEPS = 40  # an epoch, for which a small corpus gets smaller parts
+_AVERAGED = 0.08  # The weights that are kept are the mean over this last share of the steps.
+
+
+class Diverged(Exception):
+    """The loss ran away."""
+
+
+@dataclass
+class _Progress:
+    rounds: int = 0
+    steps: int = 0
+    averaged: int = 0
+    first_loss: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    corpus: AlignedCorpus
+    batcher: Batcher
+    objective: Objective
+    settings: NetworkSettings
+    epochs: int
+
+    def run(self, weights: Arrays, member: int, checkpoint: Path, advance: Callable[[float], None]) -> Arrays:
+        """Train from `weights`, or from the checkpoint if there is one. `advance` is given epochs."""
+        state = initial_state(weights) | {f"mean.{name}": array.copy() for name, array in weights.items()}
+        done = _Progress()
+        if checkpoint.exists():
+            saved, header = open_arrays(checkpoint)
+            weights, state = ({name: np.array(saved[name]) for name in group} for group in (weights, state))
+            done = _Progress(**header)
+        frames = int(self.corpus.lengths.sum())
+        rounds = -(-frames // _ROUND_FRAMES)
+        part_frames = min(_PART_FRAMES, max(300, frames // (_LEAST_STEPS * _PARTS)))
+        while done.rounds < self.epochs * rounds:
+            epoch, turn = divmod(done.rounds, rounds)
+            hmms = self.batcher.acoustics.hmms
+            drawn = list(
+                chain.from_iterable(self.corpus.map(draw_segments, hmms, (member, epoch), turn, rounds))
+            )
+            order = np.random.default_rng([member, done.rounds]).permutation(len(drawn))
+            parts = pack([drawn[index] for index in order], part_frames)
+            steps = max(1, len(parts) // _PARTS)
+            losses = []
+            for step in range(steps):
+                share = (done.rounds + step / steps) / (self.epochs * rounds)
+                losses.append(self._step(weights, state, parts[step::steps], member, done, share))
+                advance(1 / (steps * rounds))
+            loss = float(np.mean(losses))
+            if loss > 2 * done.first_loss + 1:
+                raise Diverged(f"network: the loss rose from {done.first_loss:.3g} to {loss:.3g} a frame")
+            done.rounds += 1
+            save_arrays(checkpoint, weights | state, vars(done))
+            log.info("network: epoch %.1f/%d, loss %.4f a frame", done.rounds / rounds, self.epochs, loss)
+        return {name: state[f"mean.{name}"] for name in weights} if done.averaged else weights
+
+    def _step(
+        self,
+        weights: Arrays,
+        state: Arrays,
+        parts: list[list[Segment]],
+        member: int,
+        done: _Progress,
+        share: float,
+    ) -> float:
+        done.steps += 1
+        # Dropout peaks half-way, and is gone by the end, when the network settles as it will be used.
+        dropout = self.settings.dropout * 2 * min(share, 1 - share)
+        seeded = [(part, (member, done.steps, number)) for number, part in enumerate(parts)]
+        results = list(self.corpus.workers.map(partial(self._gradients, weights, dropout), seeded))
+        frames = sum(count for count, _, _ in results)
+        loss = sum(loss for _, loss, _ in results) / frames
+        if not np.isfinite(loss):
+            raise Diverged(f"network: the loss is no longer a number after {done.steps} steps")
+        if done.steps == 1:
+            done.first_loss = loss
+        done.averaged += share >= 1 - _AVERAGED
+        rate = self.settings.learning_rate * rate_share(share)
+
+        def move(name: str) -> None:
+            gradient = np.sum([gradients[name] for _, _, gradients in results], axis=0) / frames
+            with np.errstate(all="ignore"):
+                update(name, weights[name], gradient, state, rate, done.steps)
+                if done.averaged:
+                    state[f"mean.{name}"] += (weights[name] - state[f"mean.{name}"]) / done.averaged
+
+        list(self.corpus.workers.map(move, weights))
+        return loss
+
+    def _gradients(
+        self, weights: Arrays, dropout: float, seeded: tuple[list[Segment], tuple[int, ...]]
+    ) -> tuple[int, float, Arrays]:
+        segments, rng = seeded[0], np.random.default_rng(seeded[1])
+        batch = self.batcher(segments, rng)
+        # One random gain for each unit and segment: neighbouring frames would fill in for each other.
+        gains = {
+            name: 1
+            + 2 * dropout * (2 * rng.random((len(segments), len(weights[f"{name}.bias"])), np.float32) - 1)
+            for name, _ in layers(weights, self.settings.delays)
+        }
+        with np.errstate(all="ignore"):  # Overflow shows as a loss that is not a number.
+            loss, gradients = loss_and_gradients(weights, self.settings.delays, self.objective, batch, gains)
+        return len(batch.inputs), loss, gradients

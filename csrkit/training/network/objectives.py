@@ -1,0 +1,109 @@
+"""What a network is trained to do. An objective turns its output layers' logits into a loss and slopes."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from csrkit.acoustic.network import Step, forward, narrowed
+from csrkit.storage import Arrays
+from csrkit.training.network.backprop import backward
+from csrkit.training.network.mmi import Denominator, all_paths, transcript_paths
+from csrkit.training.network.segments import Batch
+
+_SLACK_FRAMES = 5  # A phone may move this far from its alignment, in input frames.
+_LOGIT_RANGE = 30.0  # Below a frame's best logit; further down, single precision would underflow.
+_SIDE_WEIGHT = 0.2
+_LOGIT_PENALTY = 5e-5
+
+
+class Objective(Protocol):
+    heads: ClassVar[tuple[str, ...]]  # the output layers; only "output" is kept for decoding
+    scale: ClassVar[float]  # of the scores, to the range of Gaussians'
+
+    def __call__(self, logits: Arrays, batch: Batch) -> tuple[float, Arrays]: ...
+
+
+def loss_and_gradients(
+    weights: Arrays, delays: tuple[int, ...], objective: Objective, batch: Batch, gains: Arrays | None = None
+) -> tuple[float, Arrays]:
+    """Both summed over the batch's frames."""
+    tape: list[Step] = []
+    hidden = forward(weights, delays, batch.inputs, batch.segments, gains, tape)
+    top = narrowed(weights, hidden)
+    logits = {head: top @ weights[f"{head}.weight"] for head in objective.heads}
+    for head in logits:
+        logits[head] += weights[f"{head}.bias"]
+    loss, slopes = objective(logits, batch)
+    gradients, slope = {}, np.zeros_like(top)
+    for head, above in slopes.items():
+        gradients[f"{head}.weight"], gradients[f"{head}.bias"] = top.T @ above, above.sum(axis=0)
+        slope += above @ weights[f"{head}.weight"].T
+    if "output.narrow" in weights:
+        gradients["output.narrow"] = hidden.T @ slope
+        slope = slope @ weights["output.narrow"].T
+    return loss, gradients | backward(weights, tape, batch.segments, slope)
+
+
+def _relative(logits: np.ndarray) -> np.ndarray:
+    """exp of each logit, over that of the frame's best."""
+    ratios = logits - logits.max(axis=1, keepdims=True)
+    return np.exp(np.maximum(ratios, -_LOGIT_RANGE, out=ratios), out=ratios)
+
+
+def _softmax(logits: np.ndarray) -> np.ndarray:
+    ratios = _relative(logits)
+    ratios /= ratios.sum(axis=1, keepdims=True)
+    return ratios
+
+
+class CrossEntropy:
+    """ATROS's objective: name the output that each frame is aligned with."""
+
+    heads: ClassVar[tuple[str, ...]] = ("output",)
+    scale: ClassVar[float] = 2.0
+
+    def __call__(self, logits: Arrays, batch: Batch) -> tuple[float, Arrays]:
+        slope = _softmax(logits["output"])
+        right = np.arange(len(slope)), batch.labels
+        loss = -np.log(slope[right]).sum()
+        slope[right] -= 1
+        return float(loss), {"output": slope}
+
+
+@dataclass(frozen=True, eq=False)
+class Mmi:
+    """Make each segment's phones likelier than all other sequences.
+
+    A side layer learns the transcript's posteriors by cross-entropy, and large logits cost a little:
+    both keep MMI from overfitting. They add to the slopes, but not to the loss that is reported.
+    """
+
+    heads: ClassVar[tuple[str, ...]] = ("output", "side")
+    scale: ClassVar[float] = 14.0
+
+    graph: Denominator
+    log_bigram: np.ndarray  # [units, units]
+    stride: int
+    side_weight: float = _SIDE_WEIGHT
+    logit_penalty: float = _LOGIT_PENALTY
+
+    def __call__(self, logits: Arrays, batch: Batch) -> tuple[float, Arrays]:
+        likelihoods, side = _relative(logits["output"]), _softmax(logits["side"])
+        wanted, slope = np.zeros_like(likelihoods), np.zeros_like(likelihoods)
+        bounds = np.searchsorted(batch.segments, np.arange(len(batch.phones) + 1))
+        slack, loss = _SLACK_FRAMES / self.stride, 0.0
+        for (labels, edges), begin, end in zip(batch.phones, bounds, bounds[1:], strict=False):
+            units, own = labels // 2, slice(begin, end)
+            opens, closes = np.rint(edges[:-1] - slack), np.rint(edges[1:] + slack)
+            right = transcript_paths(units, opens, closes, likelihoods[own], wanted[own])
+            if right == -np.inf:
+                side[own] = 0  # Sped up until its phones outnumber its frames: it teaches nothing.
+                continue
+            right += float(self.log_bigram[units[:-1], units[1:]].sum())
+            loss += all_paths(self.graph, likelihoods[own], slope[own]) - right
+        slope -= wanted
+        slope += np.multiply(logits["output"], self.logit_penalty, out=likelihoods)
+        side -= wanted
+        side *= self.side_weight
+        return (loss if np.isfinite(logits["output"]).all() else np.nan), {"output": slope, "side": side}

@@ -1,0 +1,68 @@
+"""Muon for the hidden matrices and Adam for the rest.
+
+Muon (Jordan and others, 2024) replaces a matrix's momentum by the nearest orthogonal matrix, so that
+rare directions learn as fast as common ones. On a CPU, where epochs are few, that is what counts.
+"""
+
+import numpy as np
+
+from csrkit.storage import Arrays
+
+_MOMENTUM, _ADAM_MOMENTUM, _ADAM_MEMORY = 0.95, 0.9, 0.99
+_DECAY = 0.1
+_NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)  # a quintic that drives singular values towards 1
+_ITERATIONS = 4
+_WARM_UP = 0.02
+
+
+def rate_share(done: float) -> float:
+    """The share of the full learning rate when `done` of training has passed: up quickly, then down."""
+    return min(0.05 + done / _WARM_UP, 1.0, 0.02 + 1.3 * (1 - done))
+
+
+def initial_state(weights: Arrays) -> Arrays:
+    state = {f"momentum.{name}": np.zeros_like(array) for name, array in weights.items()}
+    return state | {f"power.{name}": np.zeros_like(a) for name, a in weights.items() if not _is_hidden(name)}
+
+
+def update(
+    name: str, weight: np.ndarray, gradient: np.ndarray, state: Arrays, rate: float, step: int
+) -> None:
+    """Move one array in place. `step` counts from 1."""
+    momentum = state[f"momentum.{name}"]
+    if _is_hidden(name):
+        momentum *= _MOMENTUM
+        momentum += gradient
+        # Scaled to the size of Adam's steps, so that one learning rate serves both.
+        change = orthogonalised(gradient + _MOMENTUM * momentum) * (0.2 * max(weight.shape) ** 0.5)
+    else:
+        power = state[f"power.{name}"]
+        momentum += (1 - _ADAM_MOMENTUM) * (gradient - momentum)
+        power += (1 - _ADAM_MEMORY) * (gradient * gradient + 1e-20 - power)
+        change = momentum / (1 - _ADAM_MOMENTUM**step) / (np.sqrt(power / (1 - _ADAM_MEMORY**step)) + 1e-7)
+        change *= 0.5
+    if weight.ndim == 2:
+        weight *= 1 - rate * _DECAY
+    weight -= rate * change
+
+
+def orthogonalised(matrix: np.ndarray) -> np.ndarray:
+    """The matrix with its larger singular values near 1, by Newton-Schulz iterations."""
+    tall = matrix.shape[0] > matrix.shape[1]
+    x = matrix.T if tall else matrix
+    x = x / (np.linalg.norm(x) + 1e-20)
+    a, b, c = _NEWTON_SCHULZ
+    for iteration in range(_ITERATIONS):
+        gram = x @ x.T
+        if iteration == 0:
+            # A tighter bound on the largest singular value than the norm above, which saves an iteration.
+            bound = np.linalg.norm(gram) + 1e-20
+            x, gram = x / np.sqrt(bound), gram / bound
+        x = a * x + (b * gram + c * (gram @ gram.T)) @ x
+    return x.T if tall else x
+
+
+def _is_hidden(name: str) -> bool:
+    return name.endswith((".down", ".up", ".narrow")) or (
+        name.startswith("plain") and name.endswith(".weight")
+    )
