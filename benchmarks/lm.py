@@ -6,37 +6,25 @@
 """
 
 import argparse
-import json
 import lzma
 import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-LM = [sys.executable, "-m", "csrkit", "--quiet", "lm"]
+from measure import CSRKIT, Cost, answer, measure, print_table
+
 KNESER_NEY = ["--order", "3", "--smoothing", "kneser-ney"]
 Rows = Iterator[list[str]]
 
 
-def run(*arguments: object) -> tuple[float, float]:
-    """Run a command. Returns its CPU seconds, user and system, and its peak memory in bytes."""
-    process = subprocess.Popen([*LM, *map(str, arguments)])
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"csrkit lm {arguments[0]} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
-def report(*arguments: object) -> dict:
-    return json.loads(subprocess.check_output([*LM, *map(str, arguments), "--json"]))
+def run(*arguments: object) -> Cost:
+    return measure(*CSRKIT, "lm", *arguments)
 
 
 def perplexity(model: Path, text: Path) -> str:
-    result = report("score", model, text)
+    result = answer("lm", "score", model, text)
     if result["impossible"]:
         return f"∞ ({result['impossible'] / (result['words'] - result['oov'] + result['sentences']):.0%})"
     return f"{result['perplexity']:.2f}"
@@ -57,10 +45,10 @@ def cost(corpora: Path, folder: Path) -> Rows:
     run("train", dev, *KNESER_NEY, "--out", folder / "warm.arpa")  # Compiles the kernels.
 
     def row(name: str, words: int, text: Path, out: Path) -> list[str]:
-        seconds, peak = run("train", text, *KNESER_NEY, "--out", out)
-        ngrams = report("info", model)["arcs"] + 1
+        spent = run("train", text, *KNESER_NEY, "--out", out)
+        ngrams = answer("lm", "info", model)["arcs"] + 1
         sizes = f"{words / 1e6:.1f} M", f"{ngrams / 1e6:.1f} M"
-        costs = f"{seconds:.1f}", f"{peak / 1e9:.2f}", f"{out.stat().st_size / ngrams:.1f}"
+        costs = f"{spent.cpu:.1f}", f"{spent.peak / 1e9:.2f}", f"{out.stat().st_size / ngrams:.1f}"
         return [name, *sizes, *costs, perplexity(out, dev)]
 
     for name, step in ("a tenth", 10), ("a third", 3), ("all", 1):
@@ -98,7 +86,7 @@ def pruning(corpora: Path, folder: Path) -> Rows:
     train = ["train", corpora / "text/en.txt.xz", *KNESER_NEY, "--vocab", corpora / "lexicon/cmudict.dict"]
 
     def row(name: str, model: Path) -> list[str]:
-        ngrams = report("info", model)["arcs"] + 1
+        ngrams = answer("lm", "info", model)["arcs"] + 1
         return [name, f"{ngrams:,}", f"{model.stat().st_size / 1e6:.1f}", perplexity(model, dev)]
 
     run(*train, "--min-count", "1", "--out", whole)
@@ -118,10 +106,7 @@ def main() -> None:
     if not os.environ.get("CSRKIT_CORPORA"):
         parser.error("set CSRKIT_CORPORA to the folder of public corpora")
     with tempfile.TemporaryDirectory() as folder:
-        for index, row in enumerate(table(Path(os.environ["CSRKIT_CORPORA"]), Path(folder))):
-            print("|", " | ".join(row), "|", flush=True)
-            if index == 0:
-                print("|" + " --- |" * len(row))
+        print_table(table(Path(os.environ["CSRKIT_CORPORA"]), Path(folder)))
 
 
 if __name__ == "__main__":

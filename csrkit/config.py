@@ -37,7 +37,7 @@ def apply_settings(base: Config, config: Sequence[str] = (), assignments: Sequen
     for name in config:
         lines = _config_lines(name)
         try:
-            tables = tomllib.loads("\n".join(lines))
+            tables = tomllib.loads("\n".join([*lines, ""]))
         except tomllib.TOMLDecodeError as error:
             raise SettingError(f"{name}: not valid TOML: {error}; write lines such as beam = 12") from error
         for key, value in flatten(tables).items():
@@ -59,7 +59,7 @@ def config_from(tables: Mapping[str, Any], source: str) -> Config:
 
 
 def flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, table in tables.items():
         flat |= {f"{name}.{key}": v for key, v in table.items()} if isinstance(table, dict) else {name: table}
     return flat
@@ -101,8 +101,12 @@ def _checked(key: str, value: Any, place: str, from_text: bool = False) -> dict[
     if sum(full.endswith(f".{name}") for full in types) == 1:
         name = short[name]
     if name not in types:
-        close = difflib.get_close_matches(name.rpartition(".")[2], short, 1)
-        cure = f"did you mean {short[close[0]]}?" if close else f"the settings are {', '.join(types)}"
+        close = difflib.get_close_matches(name, types if "." in name else short, 1)
+        cure = (
+            f"did you mean {short.get(close[0], close[0])}?"
+            if close
+            else f"the settings are {', '.join(types)}"
+        )
         raise SettingError(f'{place}: there is no setting "{key}"; {cure}')
     listed = get_origin(types[name]) is tuple
     kind = get_args(types[name])[0] if listed else types[name]

@@ -17,33 +17,35 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Everything in fastmath but the promise that no value is infinite or NaN.
 _SAFE_FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _IMPORT = re.compile(r"^from (csrkit[\w.]*) import", re.MULTILINE)
+_NUMBA: Any = numba.config  # Its attributes are made at run time.
 _ROOT = Path(__file__).parent.parent
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, to run without the GIL, and keep the code on disk."""
-    return _compile(function)
+    return compiled_with(function)
 
 
 def inlined(function: Function) -> Function:
     """A kernel's helper, compiled into each of its callers."""
-    return _compile(function, forceinline=True)
+    return compiled_with(function, forceinline=True)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def compiled_with(function: Function, **options: Any) -> Function:
+    """`kernel`, with more of numba's options."""
     compiled = numba.njit(nogil=True, fastmath=_SAFE_FASTMATH, error_model="numpy", **options)(function)
-    if numba.config.DISABLE_JIT:
+    if _NUMBA.DISABLE_JIT:
         return function
     # Numba notices an edit to a kernel's own file only. A folder named after every source that the
     # kernel can reach also catches its callees, and works where the package itself is read-only.
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _digest(function.__module__))
+    previous = _NUMBA.CACHE_DIR
+    _NUMBA.CACHE_DIR = str(cache_folder() / "kernels" / _digest(function.__module__))
     try:
         compiled.enable_caching()
     except RuntimeError:
         pass  # No folder is writable, so each run compiles again.
     finally:
-        numba.config.CACHE_DIR = previous
+        _NUMBA.CACHE_DIR = previous
     return cast(Function, compiled)
 
 

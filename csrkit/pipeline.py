@@ -151,11 +151,7 @@ class Pipeline:
 
         scorer, settings, spoken = self.acoustics.unadapted_scorer, self.settings, self.pronunciations
         assert scorer is not None
-        narrow = replace(
-            settings,
-            beam=_FIRST_PASS_NARROWING * settings.beam,
-            word_beam=_FIRST_PASS_NARROWING * settings.word_beam,
-        )
+        narrow = replace(settings, beam_scale=_FIRST_PASS_NARROWING * settings.beam_scale)
         step = self.acoustics.frontend.step_seconds
         size = round(_ADAPTATION_PIECE_SECONDS / step)
         pieces = (whole[at : at + size] for whole in recordings for at in range(0, len(whole), size))

@@ -82,5 +82,6 @@ def adapt(
         transform = estimate_fmllr(acoustics.gaussians, frames, best_gaussians(chooser, adapted, aligned))
         if transform is None:
             return None
-        chooser, adapted = acoustics.gaussians, apply_affine(transform, frames)
-    return partial(apply_affine, transform)
+        mapping = partial(apply_affine, transform)
+        chooser, adapted = acoustics.gaussians, mapping(frames)
+    return mapping

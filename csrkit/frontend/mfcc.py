@@ -120,13 +120,16 @@ def is_silent(spectrum: np.ndarray) -> bool:
     Normalisation would raise such a recording to the level of speech, so it is not searched.
     """
     span = 5
-    sounding = spectrum[~_is_muted(np.exp(spectrum).mean(axis=1))]
-    if len(sounding) < 3 * span:
+    power = np.exp(spectrum).mean(axis=1)
+    sounding = ~_is_muted(power)
+    if sounding.sum() < 3 * span:
         return True
-    # The frames next to an edge hold a click, and the median passes over those next to a muted stretch.
-    loudness = sounding[2:-2].mean(axis=1)
-    smoothed = np.median(sliding_window_view(loudness, span), axis=1)
-    return bool(smoothed.max() - np.quantile(smoothed, 0.05) < _STEADY_RANGE)
+    # The mean of the logs hears a change in many bands, and the power one in a few, such as a vowel in noise.
+    levels = np.stack([spectrum.mean(axis=1), np.log(power) / 2])[:, sounding]
+    # The frames at either end hold a click, and the median passes over those next to a muted stretch.
+    smoothed = np.sort(sliding_window_view(levels[:, 2:-2], span, axis=1))[..., span // 2]
+    ranked = np.sort(smoothed)
+    return bool((ranked[:, -1] - ranked[:, ranked.shape[1] // 20] < _STEADY_RANGE).all())
 
 
 def _is_muted(loudness: np.ndarray) -> np.ndarray:

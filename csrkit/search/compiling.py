@@ -11,7 +11,7 @@ from typing import Any
 
 from numba.core import event
 
-from csrkit.jit import _compile
+from csrkit.jit import compiled_with
 
 log = logging.getLogger("csrkit")
 
@@ -24,17 +24,17 @@ _INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True
 
 def kernel(function: Compiled) -> Compiled:
     """A function that Python calls."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+    return compiled_with(function, _nrt=False, no_cfunc_wrapper=True)
 
 
 def helper(function: Compiled) -> Compiled:
     """A function that only kernels call, and seldom enough for the call's cost not to matter."""
-    return _compile(function, **_INTERNAL)
+    return compiled_with(function, **_INTERNAL)
 
 
 def inlined(function: Compiled) -> Compiled:
     """A helper of an inner loop, compiled into each of its callers."""
-    return _compile(function, forceinline=True, **_INTERNAL)
+    return compiled_with(function, forceinline=True, **_INTERNAL)
 
 
 class _Announcer(event.Listener):

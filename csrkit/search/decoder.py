@@ -213,7 +213,8 @@ class Decoder:
 
 def _limits(settings: SearchSettings) -> Limits:
     phone_beam = settings.phone_beam if settings.phone_lookahead else np.inf
-    beams = (min(beam, -float(FLOOR)) for beam in (settings.beam, settings.word_beam, phone_beam))
+    widths = settings.beam, settings.word_beam, phone_beam
+    beams = (min(settings.beam_scale * width, -float(FLOOR)) for width in widths)
     reals = np.array([1 / settings.lm_weight, settings.word_penalty, settings.silence_penalty, *beams])
     return Limits._make([*reals.astype(np.float32), int(settings.max_active)])
 

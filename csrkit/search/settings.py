@@ -16,20 +16,21 @@ class SearchSettings:
     Penalties and beams are thus in the LM's unit, natural logarithms, whatever the acoustic model.
     """
 
-    lm_weight: float = 14.0
+    lm_weight: float = 13.0
     word_penalty: float = 0.0  # Added for each word: below 0 gives fewer words.
     silence_penalty: float = -1.0  # Added each time that a path enters silence.
-    beam: float = 12.0  # How far below the frame's best a state may score.
-    word_beam: float = 8.0  # The same for a word's end.
-    max_active: int = 10_000  # The beam narrows to keep at most this many HMMs alive.
+    beam: float = 17.0  # How far below the frame's best a state may score.
+    word_beam: float = 9.0  # The same for a word's end.
+    beam_scale: float = 1.0  # Multiplies every beam, so that one preset suits every model.
+    max_active: int = 7_000  # The beam narrows to keep at most this many HMMs alive.
     lm_lookahead: bool = True
-    phone_lookahead: bool = False
-    phone_beam: float = 10.0  # The beam for entering a phone, with the look-ahead's estimate added.
+    phone_lookahead: bool = True
+    phone_beam: float = 17.0  # The beam for entering a phone, with the look-ahead's estimate added.
     phone_frames: int = 3  # How many frames that estimate covers.
     early_backoff: bool = True  # Drop a history as soon as it predicts no word that is still in reach.
 
     def __post_init__(self) -> None:
-        for name in ("beam", "word_beam", "phone_beam"):
+        for name in ("beam", "word_beam", "phone_beam", "beam_scale"):
             self._require(name, getattr(self, name) > 0, "above 0")
         for name in ("word_penalty", "silence_penalty"):
             self._require(name, math.fabs(getattr(self, name)) <= 1000, "between -1000 and 1000")

@@ -32,6 +32,7 @@ from csrkit.training.updates import (
 _FLAT_START_PASSES = 8
 _FLAT_START_FRAMES = 400_000  # The shortest utterances are the easiest to align from nothing.
 _PHONE_SCORER_PASSES = 3
+_LEAST_MINUTES = {"triphones": 2, "lda-mllt": 5, "sat": 5}
 
 Transform = Callable[[AlignedCorpus, GaussianSystem], GaussianSystem]
 
@@ -45,12 +46,12 @@ class GaussianStage:
     settings: TrainingSettings
 
     def monophones(self) -> Acoustics:
-        """From a flat start. As the start of later stages, they stay small and hear only part of the corpus."""
+        """From a flat start. Where later stages follow, they stay small and hear part of the corpus."""
         hmms = monophones(self.phones)
         system = self._flat(Projection.deltas(self.frontend.settings), hmms)
         lengths = np.sort(self.corpus.lengths)
-        longest = int(lengths[min(np.searchsorted(lengths.cumsum(), _FLAT_START_FRAMES), len(lengths) - 1)])
-        final = not {"triphones", "lda-mllt", "sat"} & set(self.settings.stages)
+        longest = int(lengths.take(np.searchsorted(lengths.cumsum(), _FLAT_START_FRAMES), mode="clip"))
+        final = self.ends_with_monophones
         total = min(
             self._gaussians if final else self._gaussians // 2, (64 if final else 8) * hmms.output_count
         )
@@ -62,18 +63,18 @@ class GaussianStage:
         return self._finish(self._grow(system, start, later, total, mixtures))
 
     def triphones(self, previous: Acoustics) -> Acoustics:
-        self.corpus.require_minutes(2, self.frontend.step_seconds)
+        self.corpus.require_minutes(_LEAST_MINUTES[self.name], self.frontend.step_seconds)
         return self._finish(self._tie_and_grow(_system(previous).projection))
 
     def lda_mllt(self, previous: Acoustics) -> Acoustics:
-        self.corpus.require_minutes(5, self.frontend.step_seconds)
+        self.corpus.require_minutes(_LEAST_MINUTES[self.name], self.frontend.step_seconds)
         context, size = self.settings.lda_context, self.settings.lda_size
         projection = estimate_lda(self.corpus, previous.hmms, self.frontend.settings.statics, context, size)
         return self._finish(self._tie_and_grow(projection, apply_mllt))
 
     def sat(self, previous: Acoustics) -> Acoustics:
         """Speaker-adaptive training: the Gaussians model features that each speaker's fMLLR has mapped."""
-        self.corpus.require_minutes(5, self.frontend.step_seconds)
+        self.corpus.require_minutes(_LEAST_MINUTES[self.name], self.frontend.step_seconds)
         adapted, frames = self.corpus.total(adapt_speakers, _system(previous))
         if adapted < frames / 2:
             raise TooLittleSpeech(
@@ -178,6 +179,11 @@ class GaussianStage:
 
     def _pass(self, method: str, longest: int = Pass.longest) -> Pass:
         return Pass(method, self.settings.alignment_beam, longest)
+
+    @property
+    def ends_with_monophones(self) -> bool:
+        """Whether no other Gaussian stage is both asked for and possible."""
+        return all(60 * self._hours < _LEAST_MINUTES.get(stage, math.inf) for stage in self.settings.stages)
 
     @property
     def _hours(self) -> float:

@@ -109,8 +109,8 @@ def _usable_spectrum(utterance: Utterance, frontend: Frontend, words: list[list[
     needed = _FRAMES_A_PHONE * max(1, sum(min(map(len, variants), default=1) for variants in words))
     if len(spectrum) < needed:
         raise CsrkitError(
-            f"{name}: {seconds:.2f} s of audio is too short for its transcript, whose {len(words)} words need "
-            f"{needed * frontend.step_seconds:.2f} s; check that the two belong together"
+            f"{name}: {seconds:.2f} s of audio is too short for its transcript, whose {len(words)} words "
+            f"need {needed * frontend.step_seconds:.2f} s; check that the two belong together"
         )
     if words and is_silent(spectrum):
         raise CsrkitError(f"{name}: holds no speech, though it has a transcript; check the recording")

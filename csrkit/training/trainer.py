@@ -31,8 +31,10 @@ from csrkit.training.gaussian_stages import GaussianStage
 from csrkit.training.losses import report_losses, report_unknown_words
 from csrkit.training.network.descent import Diverged
 from csrkit.training.network.stage import train_network
+from csrkit.training.pronunciations import weigh_pronunciations
 from csrkit.training.settings import STAGES
 from csrkit.training.shards import Shard, plan_shards, write_shard
+from csrkit.vocabulary import pronounce, warn_of_missing_words
 
 _WORK_ENTRY = re.compile(rf"(features|{'|'.join(STAGES)})-[0-9a-f]{{10}}")
 
@@ -68,6 +70,9 @@ def train(
 
     folder = work or out.resolve().with_name(f"{out.resolve().name}.work")
     frontend = Frontend.design(config.frontend)
+    if lm is not None:
+        automaton.check()
+        warn_of_missing_words(automaton, pronunciations, pronounce(automaton, pronunciations))
     with workers(jobs) as pool:
         silence = config.training.silence_probability
         shards = _prepare(utterances, frontend, pronunciations, silence, folder, pool)
@@ -80,7 +85,9 @@ def train(
         log.info("training on %d utterances, %s of audio", len(features.lengths), duration(seconds))
         acoustics, aligned = _run_stages(features, frontend, pronunciations.phones, config, as_model)
         report_losses(aligned, pronunciations.phones, frontend.step_seconds)
-    as_model(acoustics).save(out)
+        transcripts = {u.id: sentence for u, sentence in zip(utterances, sentences, strict=True)}
+        weighed = weigh_pronunciations(pronunciations, aligned, transcripts)
+    as_model(acoustics, lexicon=weighed).save(out)
     if work is None:
         _clear(folder)
     log.info("wrote %s", out)
@@ -109,10 +116,10 @@ def _prepare(
 ) -> list[Shard]:
     plans = plan_shards(utterances)
     entries = (lexicon.first_variant, lexicon.first_phone, lexicon.phone_ids)
-    pronunciations = lexicon.words, lexicon.phones, hashlib.sha256(np.concatenate(entries)).hexdigest()
+    pronunciations = lexicon.words, lexicon.phones, hashlib.sha256(np.concatenate(entries).data).hexdigest()
     sources = [(replace(u, audio=u.audio.resolve()), _stamp(u.audio)) for plan in plans for u in plan]
     folder = work / f"features-{_fingerprint(sources, frontend.settings, pronunciations, silence)}"
-    began = _Stopwatch()
+    began, resumed = _Stopwatch(), folder.exists()
     shards = []
     with progress("features", len(utterances)) as advance:
         prepared = pool.map(partial(_shard, folder, frontend, lexicon, silence), enumerate(plans))
@@ -121,7 +128,8 @@ def _prepare(
                 log.error("%s", problem)
             shards.append(shard)
             advance(len(plan))
-    began.report("features")
+    if not resumed:
+        began.report("features")
     return shards
 
 
@@ -152,7 +160,8 @@ def _run_stages(
     work, origin = corpus.folder.parent, corpus.folder.name
     acoustics = None
     for name in config.training.stages:
-        folder = work / f"{name}-{_fingerprint(origin, _what_shapes(name, config))}"
+        stage = GaussianStage(name, corpus, frontend, phones, config.training)
+        folder = work / f"{name}-{_fingerprint(origin, _what_shapes(stage, config))}"
         staged = replace(corpus, folder=folder / "alignments")
         if (folder / "model" / DESCRIPTION).exists():
             log.info("%s: already trained", name)
@@ -162,8 +171,7 @@ def _run_stages(
             if acoustics is not None:
                 shutil.copytree(corpus.folder, staged.folder)
             try:
-                stage = GaussianStage(name, staged, frontend, phones, config.training)
-                as_model(_run_stage(stage, acoustics, config)).save(folder / "model")
+                as_model(_run_stage(replace(stage, corpus=staged), acoustics, config)).save(folder / "model")
             except TooLittleSpeech as reason:
                 log.warning("skipping the %s stage: %s", name, reason)
                 continue
@@ -188,12 +196,11 @@ def _run_stage(stage: GaussianStage, previous: Acoustics | None, config: Config)
     return {"triphones": stage.triphones, "lda-mllt": stage.lda_mllt, "sat": stage.sat}[stage.name](previous)
 
 
-def _what_shapes(stage: str, config: Config) -> tuple[object, ...]:
+def _what_shapes(stage: GaussianStage, config: Config) -> tuple[object, ...]:
     """The settings that a stage's result depends on. Adding later stages leaves it valid."""
-    stages = config.training.stages
     shared = replace(config.training, stages=STAGES, lm_order=1, lm_smoothing="ktss")
-    own = {"monophones": set(stages) <= {"monophones", "network"}, "network": config.network}
-    return shared, own.get(stage)
+    own = {"monophones": stage.ends_with_monophones, "network": config.network}
+    return shared, own.get(stage.name)
 
 
 def _clear(work: Path) -> None:

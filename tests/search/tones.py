@@ -58,7 +58,9 @@ def tone_model(two_passes=False):
     means = np.repeat(frames.mean(axis=1), 3, axis=0)
     scorer = Gaussians.single(means, np.ones_like(means))
     phones = (*SPECIAL_PHONES, *PITCHES)
-    acoustics = Acoustics(frontend, Projection.deltas(means.shape[1], 0), monophones(phones), scorer, scorer)
+    acoustics = Acoustics(
+        frontend, Projection(0, np.eye(means.shape[1], dtype=np.float32)), monophones(phones), scorer, scorer
+    )
     if two_passes:
         acoustics = replace(acoustics, unadapted_scorer=scorer)
     lm = estimate([sentence.split() for sentence in SENTENCES], 2)

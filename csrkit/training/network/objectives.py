@@ -61,7 +61,7 @@ class CrossEntropy:
     """ATROS's objective: name the output that each frame is aligned with."""
 
     heads: ClassVar[tuple[str, ...]] = ("output",)
-    scale: ClassVar[float] = 2.0
+    scale: ClassVar[float] = 3.0
 
     def __call__(self, logits: Arrays, batch: Batch) -> tuple[float, Arrays]:
         slope = _softmax(logits["output"])

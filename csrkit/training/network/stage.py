@@ -45,7 +45,7 @@ def train_network(corpus: AlignedCorpus, previous: Acoustics, settings: NetworkS
     )
     objective, log_priors = _objective(corpus, hmms, settings)
 
-    epochs = settings.epochs or int(np.clip(round(45 / hours**0.5), 4, 40))
+    epochs = settings.epochs or int(np.clip(round(38 / hours**0.5), 4, 40))
     usual_width = 128 * int(np.clip(round(2.1 * hours**0.25), 1, 6))
     hidden = [width or usual_width for width in settings.hidden]
     descent = Descent(corpus, batcher, objective, settings, epochs)

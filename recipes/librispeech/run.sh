@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# From read English speech and text to every kind of model, and the bundled one.
+# Usage: run.sh [--gaussian-only] [--out DIR]. An interrupted run goes on where it stopped.
+out=exp/librispeech
+network=true
+while [ $# -gt 0 ]; do
+  case $1 in
+    --out) out=${2:?--out needs a folder} && shift 2 ;;
+    --gaussian-only) network=false && shift ;;
+    *) echo "usage: $0 [--gaussian-only] [--out DIR]" >&2 && exit 2 ;;
+  esac
+done
+source "$(dirname "$0")/../common.sh"
+
+# 1. Data. Every fourth utterance of dev is reported; the others are for tuning.
+speech=$(corpus librispeech)
+text=$(corpus english-text)
+lexicon=$(corpus cmudict)
+python "$recipes/librispeech/split_dev.py" "$speech/dev" "$out"
+dev4=$out/dev4.tsv
+
+# 2. Trigrams of the words that are in both the text and the dictionary.
+for smoothing in kneser-ney ktss; do
+  [ -s "$out/$smoothing.lm" ] ||
+    csrkit lm train "$text" --order 3 --smoothing $smoothing --vocab "$lexicon" --min-count 1 \
+      --out "$out/$smoothing.lm"
+done
+trigram=$out/kneser-ney.lm
+
+# 3. The Gaussian stages. Each call adds one to those that are trained already.
+stages=monophones
+for stage in triphones lda-mllt sat; do
+  stages=$stages,$stage
+  train $stage "$speech/train" --lexicon "$lexicon" --set training.stages=$stages
+  evaluate $stage "$dev4" --model "$out/$stage" --lm "$trigram"
+done
+evaluate sat-ktss "$dev4" --model "$out/sat" --lm "$out/ktss.lm"
+
+if $network; then
+  # 4. The network, on the last stage's alignments.
+  train hybrid "$speech/train" --lexicon "$lexicon" --config hybrid
+  evaluate hybrid "$dev4" --model "$out/hybrid" --lm "$trigram"
+
+  # 5. The bundled model: the same network with a small trigram, of the text's English sentences alone.
+  if [ ! -s "$out/pruned.lm" ]; then
+    python "$recipes/librispeech/english_lines.py" "$text" "$lexicon" |
+      csrkit lm train - --order 3 --smoothing kneser-ney --vocab "$lexicon" --min-count 1 --out "$out/english.lm"
+    csrkit lm prune "$out/english.lm" --size 21MB --out "$out/pruned.lm"
+  fi
+  train bundled "$speech/train" --lexicon "$lexicon" --config hybrid --lm "$out/pruned.lm"
+  evaluate bundled "$dev4" --model "$out/bundled"
+fi
+
+report

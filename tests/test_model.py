@@ -1,0 +1,95 @@
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import jiwer
+import pytest
+
+import csrkit
+from csrkit.corpus import read_corpus
+from csrkit.errors import CsrkitError
+from csrkit.lm import estimate
+from csrkit.model import Model
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SPEECH = Path(__file__).parent.parent / "data" / "demo" / "test.tsv"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Path(shutil.copytree(FIXTURES / "model-v1-gaussians", tmp_path / "model"))
+
+
+def describe(folder, **changes):
+    path = folder / "model.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+@pytest.mark.parametrize("kind", ["gaussians", "network"])
+def test_models_of_format_1_still_recognise_what_they_did(kind):
+    recognizer = csrkit.Recognizer.load(FIXTURES / f"model-v1-{kind}")
+    utterances = read_corpus([SPEECH]).utterances[:10]
+    assert sum(recognizer.transcribe(u.audio).text == u.text for u in utterances) >= 7
+
+
+@pytest.mark.parametrize("part", ["acoustics", "lexicon", "lm"])
+@pytest.mark.parametrize("damage", ["cut", "flip", "delete"])
+def test_a_damaged_part_is_refused_by_name(folder, part, damage):
+    (path,) = folder.glob(f"{part}-*")
+    data = bytearray(path.read_bytes())
+    data[-9] ^= 1
+    path.write_bytes(data[:100] if damage == "cut" else data)
+    if damage == "delete":
+        path.unlink()
+    with pytest.raises(CsrkitError, match=path.name):
+        Model.load(folder)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"version": 99}, "format 99 is newer .* upgrade"),
+        ({"format": "layers-model"}, "not a csrkit model"),
+        ({"files": {}}, "model.json: damaged"),
+        ({"settings": {"search": {"beam": "wide"}}}, "model.json: damaged .*search.beam"),
+        ({"settings": {"frontend": {"cepstra": 5}}}, "acoustics-.*damaged"),
+    ],
+)
+def test_a_changed_description_is_explained(folder, changes, message):
+    describe(folder, **changes)
+    with pytest.raises(CsrkitError, match=message):
+        Model.load(folder)
+
+
+def test_saving_over_a_model_replaces_its_parts_and_keeps_the_users_files(folder):
+    (folder / "notes.txt").write_text("mine")
+    replace(Model.load(folder), lm=estimate([["texas"]], 1)).save(folder)
+    assert list(Model.load(folder).lm.words)[3:] == ["texas"]
+    assert len(list(folder.iterdir())) == 5
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
+def test_a_failed_save_leaves_the_old_model_whole(folder, monkeypatch):
+    old = Model.load(folder)
+
+    def full_disk(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_text", full_disk)
+    with pytest.raises(CsrkitError, match="No space left"):
+        replace(old, lm=estimate([["texas"]], 1)).save(folder)
+    assert list(Model.load(folder).lm.words) == list(old.lm.words)
+
+
+def test_the_bundled_model_is_small_and_speaker_independent():
+    model = Model.load()
+    assert model.acoustics.unadapted_scorer is None
+    assert sum(p.stat().st_size for p in (SPEECH.parents[1] / "english").glob("*.*")) <= 30_000_000
+
+
+def test_the_bundled_model_recognises_read_english(corpora):
+    utterances = read_corpus([corpora / "librispeech" / "dev"]).utterances[1::40]
+    recognizer = csrkit.Recognizer.load()
+    heard = [recognizer.transcribe(u.audio).text for u in utterances]
+    assert jiwer.wer([u.text.lower() for u in utterances], heard) < 0.22

@@ -1,0 +1,173 @@
+"""`csrkit train` from end to end, on the demo's synthetic speech."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+from click.testing import CliRunner
+
+import csrkit
+from csrkit.cli import main
+from csrkit.model import Model
+from csrkit.training.gaussian_stages import GaussianStage
+from csrkit.training.network.descent import Descent
+
+QUICK = ["--set", "training.passes=1"]
+MONOPHONES = [*QUICK, "--set", "training.stages=monophones"]
+SMALL_NETWORK = ["--set", "network.hidden=96", "--set", "network.delays=1,2", "--set", "network.epochs=5"]
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def wer(test_set, model, *options):
+    hypotheses = model.with_suffix(".txt")
+    assert run("decode", test_set, "--model", model, "--out", hypotheses, *options).exit_code == 0
+    return json.loads(run("score-wer", test_set, hypotheses, "--json").stdout)["wer"]
+
+
+def parts(model):
+    return json.loads((model / "model.json").read_text())["files"]
+
+
+@pytest.fixture(scope="module")
+def trained(demo, write_manifest, tmp_path_factory):
+    """Every Gaussian stage on seven minutes: the folder, the command without --out, and its log."""
+    folder = tmp_path_factory.mktemp("trained")
+    corpus = write_manifest(folder / "train.tsv", 180)
+    command = ["train", corpus, "--lexicon", demo / "lexicon.dict", *QUICK, "--work", folder / "work"]
+    result = run(*command, "--out", folder / "model")
+    assert result.exit_code == 0, result.stderr
+    return folder, command, result.stderr
+
+
+def test_the_default_stages_recognise_unseen_voices(demo, trained):
+    folder, _, log = trained
+    for stage in ("monophones", "triphones", "lda-mllt", "sat"):
+        assert f"{stage}: pass 2/" in log
+    assert "log-likelihood" in log
+    assert Model.load(folder / "model").acoustics.unadapted_scorer is not None
+    assert wer(demo / "test.tsv", folder / "model") < 0.15
+    assert wer(demo / "test.tsv", folder / "model", "--set", "search.phone_lookahead=true") < 0.2
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        [],
+        ["network.objective=cross-entropy", "network.stride=1", "network.epochs=10"],
+        ["network.units=phones", "network.input=cepstra", "network.members=2"],
+    ],
+)
+def test_a_network_learns_from_the_gaussians_alignments(demo, trained, tmp_path, settings):
+    _, command, _ = trained
+    options = [f"--set={setting}" for setting in settings]
+    result = run(*command, "--config", "hybrid", *SMALL_NETWORK, *options, "--out", tmp_path / "hybrid")
+    assert "sat: already trained" in result.stderr
+    assert wer(demo / "test.tsv", tmp_path / "hybrid") < 0.25
+
+
+def test_a_diverging_network_stops_and_names_the_last_good_model(demo, trained, tmp_path):
+    options = ["--config", "hybrid", *SMALL_NETWORK, "--set", "network.learning_rate=1000"]
+    result = run(*trained[1], *options, "--out", tmp_path / "hybrid")
+    assert result.exit_code == 1
+    assert "lower network.learning_rate" in result.stderr
+    last_good = result.stderr.rpartition("usable model: ")[2].strip()
+    assert csrkit.Recognizer.load(last_good).transcribe(next(demo.rglob("*.opus"))).text
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "calls"), [(GaussianStage, "_updated", 18), (Descent, "_step", 30)]
+)
+def test_an_interrupted_run_resumes_to_the_same_model_whatever_the_jobs(
+    write_manifest, tmp_path, monkeypatch, owner, method, calls
+):
+    command = ["train", write_manifest(tmp_path / "train.tsv", 110), *QUICK, *SMALL_NETWORK]
+    command += ["--set", "training.stages=monophones,triphones,network", "--set", "network.epochs=2"]
+    assert run(*command, "--out", tmp_path / "unbroken", "--jobs", 1).exit_code == 0
+    original, remaining = getattr(owner, method), iter(range(calls))
+
+    def interrupted(*arguments):
+        if next(remaining, None) is None:
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, method, interrupted)
+        assert run(*command, "--out", tmp_path / "resumed", "--jobs", 3).exit_code == 1
+    log = run(*command, "--out", tmp_path / "resumed", "--jobs", 2).stderr
+    assert "monophones: already trained" in log
+    assert ("epoch 1.0/2" in log) == (owner is GaussianStage)
+    assert parts(tmp_path / "resumed") == parts(tmp_path / "unbroken")
+    assert not (tmp_path / "resumed.work").exists()
+
+
+def test_letters_serve_as_phones_and_a_tiny_corpus_skips_stages(write_manifest, tmp_path):
+    corpus = write_manifest(tmp_path / "train.tsv", 40)
+    result = run("train", corpus, "--out", tmp_path / "model")
+    assert result.exit_code == 0
+    assert "skipping the triphones stage: it needs 2 min" in result.stderr
+    assert set(Model.load(tmp_path / "model").acoustics.hmms.phones) > set("aeiou")
+    assert wer(corpus, tmp_path / "model") < 0.2
+
+
+def test_adaptation_is_skipped_when_no_speaker_has_enough_speech(write_manifest, tmp_path):
+    corpus = write_manifest(tmp_path / "train.tsv", 150, speakers=False)
+    result = run(
+        "train", corpus, "--out", tmp_path / "model", *QUICK, "--set", "training.stages=monophones,sat"
+    )
+    assert "skipping the sat stage: most speakers have too little speech" in result.stderr
+    assert Model.load(tmp_path / "model").acoustics.unadapted_scorer is None
+
+
+def test_bad_utterances_are_named_and_the_rest_is_trained(demo, write_manifest, tmp_path):
+    speech = sorted(demo.rglob("*.opus"))[0]
+    (tmp_path / "broken.wav").write_text("not audio")
+    soundfile.write(tmp_path / "short.wav", soundfile.read(speech)[0][8000:9600], 16000)
+    soundfile.write(tmp_path / "mute.wav", np.zeros(32000), 16000)
+    shutil.copy(speech, tmp_path / "strange.opus")
+    extra = [(name, "what is the capital") for name in ("gone.wav", "broken.wav", "short.wav", "mute.wav")]
+    corpus = write_manifest(tmp_path / "train.tsv", 30, [*extra, ("strange.opus", "What is the Zyzzyva?")])
+    result = run(
+        "train", corpus, "--lexicon", demo / "lexicon.dict", "--out", tmp_path / "model", *MONOPHONES
+    )
+    assert result.exit_code == 1
+    errors = [line for line in result.stderr.splitlines() if line.startswith("error:")]
+    assert [sum(name in line for line in errors) for name, _ in extra] == [1, 1, 1, 1]
+    assert "too short for its transcript" in result.stderr
+    assert "zyzzyva (1)" in result.stderr
+    assert "words with no pronunciation cost" in result.stderr
+    assert "training on 31 utterances" in result.stderr
+    assert Model.load(tmp_path / "model").lexicon.lookup("capital")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["empty", "--out", "model"], 1, "empty"),
+        (["train.tsv", "--out", "notes"], 1, "notes: exists and is not a model"),
+        (["train.tsv", "--out", "model", "--set", "training.mixturs=4"], 2, "did you mean training.mixtures"),
+        (["train.tsv", "--out", "model", "--lexicon", "other.dict"], 1, "use a lexicon of this language"),
+    ],
+)
+def test_a_hopeless_run_is_refused_at_once(write_manifest, tmp_path, monkeypatch, arguments, status, message):
+    monkeypatch.chdir(tmp_path)
+    write_manifest(tmp_path / "train.tsv", 3)
+    (tmp_path / "empty").mkdir()
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes" / "thesis.txt").write_text("years of work")
+    (tmp_path / "other.dict").write_text("hola o l a\n")
+    result = run("train", *arguments)
+    assert (result.exit_code, result.stderr.count("error:")) == (status, 1)
+    assert message in result.stderr
+    assert [path.name for path in (tmp_path / "notes").iterdir()] == ["thesis.txt"]
+    assert not (tmp_path / "model").exists()
+
+
+def test_an4_with_default_settings(corpora, tmp_path):
+    an4 = corpora / "an4"
+    assert run("train", an4, "--lexicon", an4 / "etc" / "an4.dic", "--out", tmp_path / "model").exit_code == 0
+    assert wer(an4, tmp_path / "model") <= 0.08

@@ -1,0 +1,57 @@
+import itertools
+
+import numpy as np
+
+from csrkit.acoustic.hmm import POSITIONS, SILENCE
+from csrkit.training.contexts import ContextStatistics
+from csrkit.training.tying import tie_diphones, tie_triphones
+
+
+def statistics(phone_count, contexts, mean):
+    """200 frames of unit variance in every state of every context."""
+    contexts = sorted(contexts)
+    means = np.array([[mean(*context, state) for state in range(3)] for context in contexts], float)
+    moments = 200 * np.concatenate([means, means**2 + 1, np.ones_like(means[..., :1])], axis=-1)
+    keys = np.ravel_multi_index(np.array(contexts).T, (phone_count, POSITIONS, phone_count, phone_count))
+    return ContextStatistics(phone_count, keys, moments)
+
+
+def nasal_world():
+    """Phones 2 to 4 sound alike, as do 5 to 7. Phone 2 begins differently after one of 5 to 7."""
+    contexts = itertools.product([0, 2, 3, 4, 5, 6, 7], [0], range(2, 8), range(2, 8))
+    seen = [c for c in contexts if (c[0], c[2]) != (2, 6)]
+    return statistics(
+        8,
+        seen,
+        lambda p, _, left, right, state: [
+            9 * (p >= 5) - 9 * (p == 0) + (p == 7),
+            3 * (p == 2 and left >= 5 and not state),
+        ],
+    )
+
+
+def test_the_tree_finds_the_class_and_extends_it_to_an_unseen_context():
+    hmms = tie_triphones(nasal_world(), tuple("01234567"), 1000)
+    assert hmms.output_count == 8 * 3 + 1
+    outputs = hmms.outputs[hmms.lookup(2, 0, np.arange(2, 8), 3)]
+    assert len(set(outputs[:3, 0])) == len(set(outputs[3:, 0])) == 1
+    assert outputs[0, 0] != outputs[5, 0]
+    assert (outputs[:, 1:] == outputs[0, 1:]).all()
+
+
+def test_diphones_ignore_the_right_neighbour():
+    hmms = tie_diphones(nasal_world(), tuple("01234567"), 1000)
+    assert hmms.table.shape == (8, POSITIONS, 8, 1)
+    assert hmms.outputs.ravel().tolist() == list(range(2 * 9))
+
+
+def test_a_large_phone_set_gets_classes_and_the_leaves_that_were_asked_for():
+    rng = np.random.default_rng(0)
+    contexts = {(p, 0, *rng.integers(0, 150, 2).tolist()) for p in range(150) for _ in range(6)}
+    hmms = tie_triphones(
+        statistics(150, contexts, lambda *_: rng.normal(0, 3, 2)), tuple(map(str, range(150))), 600
+    )
+    assert hmms.output_count == 600
+    assert hmms.table.shape[2] <= 64
+    assert len(np.unique(hmms.table[SILENCE])) == 1
+    assert sum(len(np.unique(table)) for table in hmms.table) == len(hmms.lengths)
