@@ -1,5 +1,7 @@
 """The command line. Each command's module parses, calls and prints, and imports its work lazily."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -46,6 +48,10 @@ def main(quiet: bool) -> None:
     # Work is spread over utterances. Idle BLAS threads would spin, and count as CPU time.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Importing numba makes a great many objects that last to the end. Collecting less often, and not
+    # at all on the way out, shortens a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("csrkit")
     log.handlers = [_StandardError()]
     log.setLevel(logging.WARNING if quiet else logging.INFO)

@@ -82,7 +82,8 @@ def command(
         lines = sys.stdout if out is None else stack.enter_context(_writing(out))
         report = None if stats is None else stack.enter_context(_writing(stats))
         pool = stack.enter_context(workers(jobs))
-        pipeline = Pipeline.load(model, lm, lexicon, configs, assignments)
+        with _without_scipy():
+            pipeline = Pipeline.load(model, lm, lexicon, configs, assignments)
         results = pipeline.transcribe_all(corpus.utterances, pool)
         # On a terminal the lines are the progress, and a bar would garble them.
         watched = len(corpus.utterances) > 1 and not lines.isatty()
@@ -111,6 +112,18 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
     files = [path.resolve() for path in outputs if path.is_file() or not path.exists()]
     if len(set(files)) < len(files):
         raise click.UsageError("--out and --stats name the same file; give each its own")
+
+
+@contextmanager
+def _without_scipy() -> Iterator[None]:
+    """Numba's first kernel imports scipy's BLAS where it can, which is slow, and which no kernel uses."""
+    name = "scipy.linalg"
+    sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if sys.modules[name] is None:
+            del sys.modules[name]
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from csrkit.corpus.words import strip_punctuation
 from csrkit.errors import CsrkitError
 from csrkit.frontend import Frontend
 from csrkit.lexicon import Lexicon, letter_lexicon, read_lexicon
-from csrkit.lm import estimate, load_lm
+from csrkit.lm import Automaton, estimate, load_lm
 from csrkit.model import DESCRIPTION, Model, check_destination
 from csrkit.parallel import Workers, workers
 from csrkit.progress import duration, log, progress
@@ -32,7 +32,7 @@ from csrkit.training.losses import report_losses, report_unknown_words
 from csrkit.training.network.descent import Diverged
 from csrkit.training.network.stage import train_network
 from csrkit.training.pronunciations import weigh_pronunciations
-from csrkit.training.settings import STAGES
+from csrkit.training.settings import STAGES, TrainingSettings
 from csrkit.training.shards import Shard, plan_shards, write_shard
 from csrkit.vocabulary import pronounce, warn_of_missing_words
 
@@ -54,25 +54,10 @@ def train(
     found = read_corpus(corpus)
     for problem in found.problems:
         log.error("%s", problem)
-    given = None if lexicon is None else read_lexicon(lexicon)
-    sentences = [_spoken_words(utterance.text or "", given) for utterance in found.utterances]
-    utterances = [replace(u, text=" ".join(s)) for u, s in zip(found.utterances, sentences, strict=True)]
-    words = Counter(word for sentence in sentences for word in sentence)
-    if not words:
-        raise CsrkitError(f"{corpus[0]}: every transcript is empty; training needs the words that were said")
-    pronunciations = letter_lexicon(sorted(words)) if given is None else given
-    report_unknown_words(words, pronunciations, lexicon)
-    pronunciations = pronunciations.with_phones((*SPECIAL_PHONES, *pronunciations.phones))
-    automaton = (
-        load_lm(lm) if lm else estimate(sentences, config.training.lm_order, config.training.lm_smoothing)
-    )
+    utterances, pronunciations, automaton = _language(found.utterances, lexicon, lm, config.training)
     as_model = partial(Model, config, lexicon=pronunciations, lm=automaton, spells=lexicon is None)
-
     folder = work or out.resolve().with_name(f"{out.resolve().name}.work")
     frontend = Frontend.design(config.frontend)
-    if lm is not None:
-        automaton.check()
-        warn_of_missing_words(automaton, pronunciations, pronounce(automaton, pronunciations))
     with workers(jobs) as pool:
         silence = config.training.silence_probability
         shards = _prepare(utterances, frontend, pronunciations, silence, folder, pool)
@@ -85,13 +70,36 @@ def train(
         log.info("training on %d utterances, %s of audio", len(features.lengths), duration(seconds))
         acoustics, aligned = _run_stages(features, frontend, pronunciations.phones, config, as_model)
         report_losses(aligned, pronunciations.phones, frontend.step_seconds)
-        transcripts = {u.id: sentence for u, sentence in zip(utterances, sentences, strict=True)}
+        transcripts = {utterance.id: split_words(utterance.text or "") for utterance in utterances}
         weighed = weigh_pronunciations(pronunciations, aligned, transcripts)
     as_model(acoustics, lexicon=weighed).save(out)
     if work is None:
         _clear(folder)
     log.info("wrote %s", out)
     return failures
+
+
+def _language(
+    utterances: Sequence[Utterance], lexicon: Path | None, lm: Path | None, settings: TrainingSettings
+) -> tuple[list[Utterance], Lexicon, Automaton]:
+    """The utterances with their words as spoken, the pronunciations in the model's phones, and the LM."""
+    given = None if lexicon is None else read_lexicon(lexicon)
+    sentences = [_spoken_words(utterance.text or "", given) for utterance in utterances]
+    words = Counter(word for sentence in sentences for word in sentence)
+    if not words:
+        raise CsrkitError("every transcript is empty; training needs the words that were said")
+    pronunciations = letter_lexicon(sorted(words)) if given is None else given
+    report_unknown_words(words, pronunciations, lexicon)
+    phones = (*SPECIAL_PHONES, *pronunciations.phones)
+    automaton = load_lm(lm) if lm else estimate(sentences, settings.lm_order, settings.lm_smoothing)
+    if given is None and lm is not None:
+        pronunciations = letter_lexicon([*sorted(words), *automaton.words])
+    pronunciations = pronunciations.with_phones(phones, drop_unknown=True)
+    if lm is not None:
+        automaton.check()
+        warn_of_missing_words(automaton, pronunciations, pronounce(automaton, pronunciations))
+    spoken = [replace(u, text=" ".join(words)) for u, words in zip(utterances, sentences, strict=True)]
+    return spoken, pronunciations, automaton
 
 
 def _spoken_words(text: str, lexicon: Lexicon | None) -> list[str]:

@@ -114,6 +114,15 @@ def test_letters_serve_as_phones_and_a_tiny_corpus_skips_stages(write_manifest, 
     assert wer(corpus, tmp_path / "model") < 0.2
 
 
+def test_a_model_of_letters_spells_the_words_of_the_lm_that_it_stores(write_manifest, tmp_path):
+    (tmp_path / "text.txt").write_text("what is the treat\nwhat is the straße\n", encoding="utf-8")
+    run("lm", "train", tmp_path / "text.txt", "--out", tmp_path / "own.lm")
+    corpus = write_manifest(tmp_path / "train.tsv", 5)
+    result = run("train", corpus, "--lm", tmp_path / "own.lm", "--out", tmp_path / "model", *MONOPHONES)
+    assert "treat" in Model.load(tmp_path / "model").lexicon
+    assert "the likeliest: straße" in result.stderr
+
+
 def test_adaptation_is_skipped_when_no_speaker_has_enough_speech(write_manifest, tmp_path):
     corpus = write_manifest(tmp_path / "train.tsv", 150, speakers=False)
     result = run(
