@@ -53,7 +53,7 @@ def points(test_set: Path, models: Path, quick: bool) -> Iterator[Point]:
     presets = {"`fast`": ["--config", "fast"], "default": [], "`accurate`": ["--config", "accurate"]}
     systems: dict[str, tuple[list[object], dict[str, list[str]]]] = {"csrkit, bundled": ([], presets)}
     if not quick:
-        narrowest = {"beams × 0.6": ["--set", "search.beam_scale=0.6"]}
+        narrowest = {"beams × 0.7": ["--set", "search.beam_scale=0.7"]}
         systems["csrkit, bundled"] = [], narrowest | presets | {"very wide": VERY_WIDE}
         trigram = ["--lm", models / "kneser-ney.lm"]
         gaussian = {"`fast`": presets["`fast`"], "default": [], "very wide": VERY_WIDE}
