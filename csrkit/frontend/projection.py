@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from csrkit.frontend.settings import FrontendSettings
 
@@ -38,8 +37,10 @@ def splice(frames: np.ndarray, context: int, stride: int = 1) -> np.ndarray:
     if count == 0:
         return np.empty((0, (2 * context + 1) * width), frames.dtype)
     padded = frames.take(np.arange(-context, count + context + stride - 1) + stride // 2, 0, mode="clip")
-    windows = sliding_window_view(padded.reshape(-1), (2 * context + 1) * width)
-    return np.ascontiguousarray(windows[:: stride * width][: -(-count // stride)])
+    # Overlapping rows. numpy's sliding_window_view takes longer than the copy, for a short utterance.
+    shape = -(-count // stride), (2 * context + 1) * width
+    strides = stride * width * padded.itemsize, padded.itemsize
+    return np.ndarray(shape, padded.dtype, padded, strides=strides).copy()
 
 
 def apply_affine(transform: np.ndarray, features: np.ndarray) -> np.ndarray:

@@ -30,7 +30,8 @@ from csrkit.training.updates import (
 )
 
 _FLAT_START_PASSES = 8
-_FLAT_START_FRAMES = 400_000  # The shortest utterances are the easiest to align from nothing.
+# A quarter of the corpus within these limits: the shortest utterances, the easiest to align from nothing.
+_FLAT_START_FRAMES = (80_000, 400_000)
 _PHONE_SCORER_PASSES = 3
 _LEAST_MINUTES = {"triphones": 2, "lda-mllt": 5, "sat": 5}
 
@@ -50,7 +51,8 @@ class GaussianStage:
         hmms = monophones(self.phones)
         system = self._flat(Projection.deltas(self.frontend.settings), hmms)
         lengths = np.sort(self.corpus.lengths)
-        longest = int(lengths.take(np.searchsorted(lengths.cumsum(), _FLAT_START_FRAMES), mode="clip"))
+        budget = np.clip(lengths.sum() // 4, *_FLAT_START_FRAMES)
+        longest = int(lengths.take(np.searchsorted(lengths.cumsum(), budget), mode="clip"))
         final = self.ends_with_monophones
         total = min(
             self._gaussians if final else self._gaussians // 2, (64 if final else 8) * hmms.output_count
@@ -114,8 +116,8 @@ class GaussianStage:
         """Run the `start` passes, then double the mixtures up to their size, with `level` after each step."""
         outputs = system.hmms.output_count
         doublings = math.ceil(math.log2(mixtures or max(1, total / outputs)))
-        # Two levels beyond the last doubling let the mixtures settle and refill those that starved.
-        plans = [*start, *level * (doublings + 2)]
+        # Levels beyond the last doubling let the mixtures settle. Small ones do so sooner.
+        plans = [*start, *level * (doublings + (1 if self._hours < 2 else 2))]
         rng = np.random.default_rng(0)
         with progress(self.name, len(plans)) as advance:
             for number, plan in enumerate(plans, 1):

@@ -80,7 +80,7 @@ def test_a_diverging_network_stops_and_names_the_last_good_model(demo, trained, 
 
 
 @pytest.mark.parametrize(
-    ("owner", "method", "calls"), [(GaussianStage, "_updated", 18), (Descent, "_step", 30)]
+    ("owner", "method", "calls"), [(GaussianStage, "_updated", 17), (Descent, "_step", 30)]
 )
 def test_an_interrupted_run_resumes_to_the_same_model_whatever_the_jobs(
     write_manifest, tmp_path, monkeypatch, owner, method, calls
