@@ -4,6 +4,7 @@ import atexit
 import gc
 import logging
 import os
+import pkgutil
 import sys
 from importlib import import_module
 
@@ -12,16 +13,19 @@ import click
 from csrkit import __version__
 from csrkit.errors import CsrkitError, SettingError
 
-_COMMANDS = {"train": "train", "decode": "decode", "score-wer": "score_wer", "lm": "lm"}
+# Every other module of this package is a command.
+_SHARED_MODULES = ("options", "outputs")
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        modules = (module.name for module in pkgutil.iter_modules(__path__))
+        return [name.replace("_", "-") for name in modules if name not in _SHARED_MODULES]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        module = _COMMANDS.get(cmd_name)
-        return import_module(f"csrkit.cli.{module}").command if module else None
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return import_module(f"csrkit.cli.{cmd_name.replace('-', '_')}").command
 
     def invoke(self, ctx: click.Context) -> None:
         try:

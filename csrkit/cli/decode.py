@@ -7,17 +7,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import TextIO
 
 import click
 
-from csrkit.cli.options import config_option, jobs_option, set_option
+from csrkit.cli.options import PATH, config_option, jobs_option, set_option
+from csrkit.cli.outputs import check_outputs, writing
 from csrkit.errors import CsrkitError
 from csrkit.transcript import Transcript
 
 log = logging.getLogger("csrkit")
-
-_PATH = click.Path(path_type=Path, readable=False)
 
 
 def _text_line(name: str, transcript: Transcript) -> str:
@@ -32,18 +30,18 @@ _FORMATS = {"text": _text_line, "json": _json_line}
 
 
 @click.command("decode")
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=_PATH)
-@click.option("--model", type=_PATH, metavar="MODEL", help="A model's folder. [default: the English model]")
-@click.option("--lm", type=_PATH, metavar="FILE", help="A language model to use instead of the model's.")
-@click.option("--lexicon", type=_PATH, metavar="FILE", help="A dictionary to use instead of the model's.")
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@click.option("--model", type=PATH, metavar="MODEL", help="A model's folder. [default: the English model]")
+@click.option("--lm", type=PATH, metavar="FILE", help="A language model to use instead of the model's.")
+@click.option("--lexicon", type=PATH, metavar="FILE", help="A dictionary to use instead of the model's.")
 @click.option("--format", "form", type=click.Choice(list(_FORMATS)), default="text", show_default=True)
-@click.option("--out", type=_PATH, metavar="FILE", help="Write here instead of to standard output.")
+@click.option("--out", type=PATH, metavar="FILE", help="Write here instead of to standard output.")
 @jobs_option
 @config_option
 @set_option
 @click.option("--beam", type=float, metavar="X", help="Short for --set search.beam=X.")
 @click.option("--lm-weight", type=float, metavar="X", help="Short for --set search.lm_weight=X.")
-@click.option("--stats", type=_PATH, metavar="FILE", help="Write times and the search's effort as JSON.")
+@click.option("--stats", type=PATH, metavar="FILE", help="Write times and the search's effort as JSON.")
 def command(
     inputs: tuple[Path, ...],
     model: Path | None,
@@ -72,15 +70,15 @@ def command(
     assignments += tuple(f"search.{key}={value}" for key, value in shorthands.items() if value is not None)
     corpus = read_corpus(inputs, transcripts=False)
     read = [*inputs, *filter(None, (lm, lexicon)), *(utterance.audio for utterance in corpus.utterances)]
-    _check_outputs([path for path in (out, stats) if path is not None], read)
+    check_outputs([path for path in (out, stats) if path is not None], read)
     failed = bool(corpus.problems)
     for problem in corpus.problems:
         log.error("%s", problem)
 
     with ExitStack() as stack:
         # Opened first, so that a place that cannot be written shows before the work and not after it.
-        lines = sys.stdout if out is None else stack.enter_context(_writing(out))
-        report = None if stats is None else stack.enter_context(_writing(stats))
+        lines = sys.stdout if out is None else stack.enter_context(writing(out))
+        report = None if stats is None else stack.enter_context(writing(stats))
         pool = stack.enter_context(workers(jobs))
         with _without_scipy():
             pipeline = Pipeline.load(model, lm, lexicon, configs, assignments)
@@ -103,17 +101,6 @@ def command(
         raise click.exceptions.Exit(1)
 
 
-def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    for output in outputs:
-        if output.is_dir():
-            raise click.UsageError(f"{output} is a folder; name a file to write")
-        if output.is_file() and any(path.exists() and output.samefile(path) for path in inputs):
-            raise click.UsageError(f"{output} is also an input, and would be lost; write to another file")
-    files = [path.resolve() for path in outputs if path.is_file() or not path.exists()]
-    if len(set(files)) < len(files):
-        raise click.UsageError("--out and --stats name the same file; give each its own")
-
-
 @contextmanager
 def _without_scipy() -> Iterator[None]:
     """Numba's first kernel imports scipy's BLAS where it can, which is slow, and which no kernel uses."""
@@ -124,11 +111,3 @@ def _without_scipy() -> Iterator[None]:
     finally:
         if sys.modules[name] is None:
             del sys.modules[name]
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[TextIO]:
-    from csrkit.storage import replacing
-
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as file:
-        yield file

@@ -1,6 +1,11 @@
-"""The options that `train` and `decode` share."""
+"""The options that commands share."""
+
+from pathlib import Path
 
 import click
+
+# Readers explain a missing or unreadable file better than click does.
+PATH = click.Path(path_type=Path, readable=False)
 
 config_option = click.option(
     "--config",
