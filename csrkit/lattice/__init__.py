@@ -1,0 +1,1 @@
+"""Word lattices: N-best lists, rescoring, posteriors and files."""

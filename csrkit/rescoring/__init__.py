@@ -1,0 +1,1 @@
+"""Choosing among sentences: the class model, the agreement grammar and candidate lists."""
