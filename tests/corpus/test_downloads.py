@@ -62,3 +62,37 @@ def test_a_folder_of_corpora_is_never_downloaded_to(archives, tmp_path, monkeypa
         script.locate("an4")
     (tmp_path / "an4").mkdir()
     assert script.locate("an4") == tmp_path / "an4"
+
+
+def test_treebanks_keep_their_folders(archives):
+    for parts in script.FRENCH_TREEBANKS.values():
+        for file in ("LICENSE.txt", *(f"{part}.conllu" for part in parts)):
+            archives(file).write_text(file)
+    file = script.locate("ud") / "UD_French-GSD" / "fr_gsd-ud-dev.conllu"
+    assert file.read_text() == file.name
+
+
+def test_chinese_treebanks_become_segmented_text(archives):
+    for part, word in {"train": "一", "dev": "二", "test": "三"}.items():
+        rows = f"# text = {word}个\n1\t{word}\t_\n2\t个\t_\n\n"
+        archives(f"zh_gsdsimp-ud-{part}.conllu").write_text(rows, "utf-8")
+    train = script.locate("chinese-text")
+    assert read_lines(train) == ["一 个", "二 个"]
+    assert read_lines(train.with_name("zh-test.txt")) == ["三 个"]
+
+
+def test_novels_give_the_paragraphs_of_their_bodies(archives):
+    novel = '<TEI xmlns="urn:tei"><p>Header</p><body><div><p>Uno <hi>dos</hi>\n tres.</p></div></body></TEI>'
+    pack(archives(script.SPANISH_NOVELS), {"top/level1/a.xml": novel})
+    assert read_lines(script.locate("spanish-text")) == ["Uno dos tres."]
+
+
+def test_geoquery_keeps_the_questions_alone(archives):
+    archives(script.GEOQUERY).write_text("parse([name,the,lakes,'.'], answer(A,lake([A]))).\n")
+    assert read_lines(script.locate("geoquery") / "geo880.en.txt") == ["name the lakes ."]
+
+
+@pytest.mark.parametrize("name", script.BY_HAND)
+def test_what_has_no_download_says_what_to_fetch(archives, name):
+    with pytest.raises(CsrkitError, match=r"no direct download; .*common.?voice.*save that as"):
+        script.locate(name)
