@@ -6,15 +6,19 @@ from pathlib import Path
 
 import click
 
+from csrkit.cli.options import PATH
+from csrkit.cli.outputs import check_outputs, writing
 from csrkit.errors import CsrkitError
 
 log = logging.getLogger("csrkit")
 
 
 @click.command("score-wer")
-@click.argument("ref", type=click.Path(path_type=Path, readable=False))
-@click.argument("hyp", type=click.Path(path_type=Path, readable=False))
+@click.argument("ref", type=PATH)
+@click.argument("hyp", type=PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--against", type=PATH, metavar="OTHER", help="Compare HYP with another system's hypotheses.")
+@click.option("--html", type=PATH, metavar="FILE", help="Write a page of errors, speakers and confusions.")
 @click.option("--speakers", is_flag=True, help="Add a table by speaker.")
 @click.option("--alignment", is_flag=True, help="Add each utterance's aligned words.")
 @click.option("--ignore-punctuation", is_flag=True, help="Remove punctuation from both sides.")
@@ -23,6 +27,8 @@ def command(
     ref: Path,
     hyp: Path,
     as_json: bool,
+    against: Path | None,
+    html: Path | None,
     speakers: bool,
     alignment: bool,
     ignore_punctuation: bool,
@@ -34,26 +40,41 @@ def command(
     input. REF may also be a corpus. Letter case never counts.
     """
     from csrkit.evaluation import read_transcripts, report, score
+    from csrkit.evaluation.page import page
 
+    systems = [hyp] if against is None else [hyp, against]
+    if [ref, *systems].count(Path("-")) > 1:
+        raise click.UsageError('standard input can be read only once; give "-" for one file at most')
+    check_outputs([html] if html else [], [ref, *systems])
     references = read_transcripts(ref)
     if not references.texts:
         raise CsrkitError(f'{ref}: holds no references; write "id<TAB>some words" for each utterance')
-    hypotheses = read_transcripts(hyp, references.texts)
-    problems = references.problems + hypotheses.problems
+    hypotheses = [read_transcripts(path, references.texts) for path in systems]
+    problems = [problem for side in (references, *hypotheses) for problem in side.problems]
     for problem in problems:
         log.error("%s", problem)
-    result = score(
-        references.texts,
-        hypotheses.texts,
-        references.speakers,
-        characters=characters,
-        ignore_punctuation=ignore_punctuation,
+    rules = {"characters": characters, "ignore_punctuation": ignore_punctuation}
+    result, *others = (
+        score(references.texts, side.texts, references.speakers, **rules) for side in hypotheses
     )
+    comparisons = [report.comparison(result, other, (str(hyp), str(against)), characters) for other in others]
+    summary = report.summary(result, characters)
     if as_json:
-        click.echo(json.dumps(report.as_json(result, speakers, alignment), ensure_ascii=False))
+        fields = report.as_json(result, speakers, alignment)
+        if others:
+            fields["against"] = report.comparison_json(result, others[0])
+        click.echo(json.dumps(fields, ensure_ascii=False))
     else:
         sections = [report.aligned_words(utterance) for utterance in result.utterances] if alignment else []
         sections += [report.speaker_table(result, characters)] if speakers else []
-        click.echo("\n\n".join([*sections, report.summary(result, characters)]))
+        click.echo("\n\n".join([*sections, summary, *comparisons]))
+    if html:
+        spread = "95% interval of the error rate: {:.2%} to {:.2%}".format(*result.interval())
+        title = f"Errors of {click.format_filename(hyp.name)}"
+        text = page(result, title, "\n".join([summary, spread, *comparisons]), characters)
+        with writing(html) as file:
+            file.write(
+                text.encode(errors="replace").decode()
+            )  # JSON and file names can hold half a character.
     if problems:
         raise click.exceptions.Exit(1)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from csrkit.corpus import split_words, strip_punctuation
 from csrkit.errors import CsrkitError
 from csrkit.evaluation.alignment import Pair, align
+from csrkit.evaluation.bootstrap import Comparison, compare, interval
 
 log = logging.getLogger("csrkit")
 
@@ -20,6 +21,14 @@ class UtteranceScore:
     id: str
     speaker: str
     alignment: Sequence[Pair]
+
+    @property
+    def words(self) -> int:
+        return sum(said is not None for said, _ in self.alignment)
+
+    @property
+    def errors(self) -> int:
+        return sum(said != heard for said, heard in self.alignment)
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,7 @@ class Score:
             substitutions=len(wrong) - insertions - deletions,
             deletions=deletions,
             insertions=insertions,
-            sentence_errors=sum(any(a != b for a, b in utterance.alignment) for utterance in utterances),
+            sentence_errors=sum(utterance.errors > 0 for utterance in utterances),
         )
 
     @property
@@ -56,6 +65,21 @@ class Score:
     def wer(self) -> float:
         """Errors per reference word. Where the references are all empty, the number of insertions."""
         return self.errors / max(self.words, 1)
+
+    def interval(self) -> tuple[float, float]:
+        """The 95% bootstrap interval of `wer`."""
+        return interval([each.errors for each in self.utterances], [each.words for each in self.utterances])
+
+    def compare(self, other: "Score") -> Comparison:
+        """This error rate less that of another system, which was scored on the same references."""
+        theirs = {each.id: each.errors for each in other.utterances}
+        if theirs.keys() != {each.id for each in self.utterances}:
+            raise CsrkitError("the two scores are of different utterances; score both on the same references")
+        return compare(
+            [each.errors for each in self.utterances],
+            [theirs[each.id] for each in self.utterances],
+            [each.words for each in self.utterances],
+        )
 
     def by_speaker(self) -> dict[str, "Score"]:
         groups: dict[str, list[UtteranceScore]] = {}

@@ -1,4 +1,5 @@
 import json
+from html.parser import HTMLParser
 
 import pytest
 from click.testing import CliRunner
@@ -37,7 +38,8 @@ def run(tmp_path):
 def test_every_form_of_reference(run, reference, encoding):
     result = run(reference, HYPOTHESIS, "--json", encoding=encoding)
     assert (result.exit_code, result.stderr) == (0, "")
-    assert json.loads(result.stdout) == EXPECTED | {"sentences": 3, "sentence_errors": 2}
+    # Drawing u3 three times gives no errors, and drawing u2 three times gives 3 in no words: each 1 in 27.
+    assert json.loads(result.stdout) == EXPECTED | {"sentences": 3, "sentence_errors": 2, "interval": [0, 3]}
 
 
 def test_the_report(run):
@@ -96,3 +98,50 @@ def test_what_cannot_be_scored_gets_a_message(run, reference, cause):
     result = run(reference, HYPOTHESIS)
     assert (result.exit_code, result.stdout) == (1, "")
     assert cause in result.stderr
+
+
+def test_two_systems_are_compared(run, tmp_path):
+    reference = "".join(f"u{n}\ta b c d\n" for n in range(30))
+    other = tmp_path / "other"
+    other.write_text(reference.replace("d", "x", 12))
+    assert run(reference, reference, "--against", str(other)).stdout.endswith(
+        f"{tmp_path / 'hyp'} is better\n"
+    )
+    against = json.loads(run(reference, reference, "--against", str(other), "--json").stdout)["against"]
+    assert (against["wer"], against["difference"]) == (0.1, -0.1)
+    assert against["interval"][0] < -0.1 < against["interval"][1] < 0 < against["p"] < 0.01
+    assert (
+        "chance could explain"
+        in run(reference, reference.replace("c", "x", 11), "--against", str(other)).stdout
+    )
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, attributes))
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+def test_words_in_the_page_stay_text(run, tmp_path):
+    def page(name, same, said, heard):
+        run(f"{name}\t{same} {said}\n", f"{name}\t{same} {heard}\n", "--html", str(tmp_path / "page.html"))
+        return Page(tmp_path / "page.html")
+
+    odd = '"><i>', "<script>x</script>", "&amp;<!--", "</table><b>é"
+    plain, marked_up = page("u", "a", "b", "c"), page(*odd)
+    assert marked_up.tags == plain.tags
+    # The id is a heading and twice a speaker; an error is in its utterance and in the table of confusions.
+    assert [marked_up.texts.count(word) for word in odd] == [3, 1, 2, 2]
+    assert not {"src", "href"} & {name for _, attributes in plain.tags for name, _ in attributes}
+
+
+def test_the_page_never_replaces_an_input(run, tmp_path):
+    assert run(REFERENCE, HYPOTHESIS, "--html", str(tmp_path / "hyp")).exit_code == 2
+    assert (tmp_path / "hyp").read_text() == HYPOTHESIS
