@@ -11,7 +11,7 @@ from pathlib import Path
 from csrkit.corpus import fold, read_lines
 from csrkit.errors import CsrkitError
 from csrkit.lexicon.arpabet import is_arpabet, without_stress
-from csrkit.lexicon.lexicon import Lexicon, Variants
+from csrkit.lexicon.lexicon import ANYWHERE, BEFORE_LINK, BEFORE_OTHER, Lexicon, Variant
 
 log = logging.getLogger("csrkit")
 
@@ -23,6 +23,9 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _COMMENT = re.compile(r"^\s*(?:;;|##|//|#(?:\s|$)).*|\s(?:#|;;|//).*")
 _NUMBER = re.compile(r"-?\d*[.,]?\d+(?:[eE][-+]?\d+)?")
 _IPA_STRESS = str.maketrans("", "", "ˈˌ")
+_LINKS = "[links]"
+_BEFORE = {"[before-link]": BEFORE_LINK, "[before-other]": BEFORE_OTHER}
+_MARK = re.compile(r"\[(?:link|before).*", re.IGNORECASE)
 
 Entry = tuple[int, str, list[str]]  # A line's number, its word, and its other fields.
 
@@ -35,12 +38,15 @@ def is_marker(word: str) -> bool:
 def read_lexicon(path: Path) -> Lexicon:
     """Read lines of "word phone phone …", with a probability after the word in Kaldi's lexiconp.txt."""
     rows = list(_entries(_without_phrases(path, read_lines(path))))
+    written = set(chain.from_iterable(fields for _, _, fields in rows))
+    marked = any(map(_MARK.fullmatch, written))
+    marks = [_take_marks(path, row) for row in rows] if marked else [(False, ANYWHERE)] * len(rows)
     # A phone may be named by a digit, as SAMPA's 2 and 9 are, but not the first phone of most words.
     weighted = 2 * sum(len(fields) > 1 and _is_probability(fields[0]) for _, _, fields in rows) > len(rows)
     log_probs = [_take_probability(path, row) for row in rows] if weighted else [0.0] * len(rows)
     names = _phone_names(path, rows)
-    entries: dict[str, Variants] = {}
-    for (number, word, fields), log_prob in zip(rows, log_probs, strict=True):
+    entries: dict[str, dict[tuple[str, ...], Variant]] = {}
+    for (number, word, fields), log_prob, mark in zip(rows, log_probs, marks, strict=True):
         phones = tuple(filter(None, map(names.__getitem__, fields)))
         if not phones:
             raise CsrkitError(
@@ -48,12 +54,48 @@ def read_lexicon(path: Path) -> Lexicon:
             )
         if len(phones) == 1 and phones[0].lower() in _SILENCE:
             continue
-        variants = entries.setdefault(word, {})
-        if phones not in variants or variants[phones][0] < log_prob:
-            variants[phones] = log_prob, number
+        add_variant(entries.setdefault(word, {}), phones, Variant(log_prob, number, *mark))
     if not entries:
         raise CsrkitError(f'{path}: holds no words; write a line such as "hello HH AH L OW" for each')
     return Lexicon.from_entries(entries, str(path))
+
+
+def add_variant(variants: dict[tuple[str, ...], Variant], phones: tuple[str, ...], new: Variant) -> None:
+    """Equal variants merge: into the likelier, which may then stand wherever either could."""
+    if old := variants.get(phones):
+        before = old.before if old.before == new.before else ANYWHERE
+        likelier = new if new.log_prob > old.log_prob else old
+        new = likelier._replace(links=old.links or new.links, before=before)
+    variants[phones] = new
+
+
+def dictionary_lines(lexicon: Lexicon) -> Iterator[str]:
+    """The lines, with their ends, that `read_lexicon` reads as `lexicon`."""
+    spoken = [lexicon.phones[phone] for phone in lexicon.phone_ids.tolist()]
+    first_variant, first_phone = lexicon.first_variant.tolist(), lexicon.first_phone.tolist()
+    weighted = lexicon.log_probs.any()
+    names = {before: name for name, before in _BEFORE.items()}
+    for place, word in enumerate(lexicon.words):
+        for variant in range(first_variant[place], first_variant[place + 1]):
+            fields = [f"{max(math.exp(lexicon.log_probs[variant]), 1e-30):.4g}"] if weighted else []
+            fields += [_LINKS] if lexicon.links[variant] else []
+            fields += spoken[first_phone[variant] : first_phone[variant + 1]]
+            fields += [names[lexicon.before[variant]]] if lexicon.before[variant] else []
+            yield f"{word} {' '.join(fields)}\n"
+
+
+def _take_marks(path: Path, row: Entry) -> tuple[bool, int]:
+    """Remove a row's marks, and return whether it links and where it may stand."""
+    number, word, fields = row
+    marks = {field.lower() for field in fields if _MARK.fullmatch(field)}
+    fields[:] = [field for field in fields if field.lower() not in marks]
+    places = marks - {_LINKS}
+    if len(places) > 1 or not places <= _BEFORE.keys():
+        raise CsrkitError(
+            f'{path}:{number}: "{word}" is marked {" ".join(sorted(places))}; a pronunciation may have '
+            f"{_LINKS}, and one of {' and '.join(_BEFORE)}"
+        )
+    return _LINKS in marks, _BEFORE[places.pop()] if places else ANYWHERE
 
 
 def _without_phrases(path: Path, lines: list[str]) -> list[str]:

@@ -1,10 +1,11 @@
 """Words and their pronunciations, in flat arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, compress, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,29 @@ from csrkit.errors import CsrkitError
 from csrkit.lexicon.arpabet import is_arpabet
 from csrkit.storage import open_arrays, save_arrays
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 has no variants that depend on the next word, and is written when it will do.
 
-# A word's pronunciations, each with its log-probability and its line in the source (0 if it has none).
-Variants = dict[tuple[str, ...], tuple[float, int]]
+# Where a variant may stand. The end of an utterance counts as a pause.
+ANYWHERE = 0
+BEFORE_LINK = 1  # Only straight before a variant that links, with no pause between.
+BEFORE_OTHER = 2  # Only before a variant that does not link, or a pause.
+
+
+class Variant(NamedTuple):
+    """What is known of a pronunciation besides its phones."""
+
+    log_prob: float = 0.0
+    line: int = 0  # In the source; 0 if it has none.
+    links: bool = False
+    before: int = ANYWHERE
+
+
+# A word's pronunciations. A plain pair is a log-probability and a line.
+Variants = Mapping[tuple[str, ...], Variant | tuple[float, int]]
+
+
+def _unmarked() -> np.ndarray:
+    return np.zeros(0, np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +53,25 @@ class Lexicon:
     log_probs: np.ndarray  # float32 [variants]: natural logarithms; 0 unless the file gives probabilities
     source: str = "lexicon"  # What messages call it.
     lines: np.ndarray | None = None  # int32 [variants]: where each stands in the source
+    # uint8 [variants]: 1 if it takes a liaison or an elision before it, as French "ami" does and "héros" not
+    links: np.ndarray = field(default_factory=_unmarked)
+    # uint8 [variants]: ANYWHERE, BEFORE_LINK or BEFORE_OTHER
+    before: np.ndarray = field(default_factory=_unmarked)
+
+    def __post_init__(self) -> None:
+        for name in "links", "before":
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(len(self.log_probs), np.uint8))
 
     @classmethod
     def from_entries(cls, entries: Mapping[str, Variants], source: str = "lexicon") -> "Lexicon":
         """Words keep the order of `entries`; phones are sorted."""
         variants = list(chain.from_iterable(entries.values()))
-        details = [detail for word in entries.values() for detail in word.values()]
+        details = [
+            detail if isinstance(detail, Variant) else Variant(*detail)
+            for word in entries.values()
+            for detail in word.values()
+        ]
         spoken = list(chain.from_iterable(variants))
         number = {phone: place for place, phone in enumerate(sorted(set(spoken)))}
         return cls(
@@ -47,9 +80,11 @@ class Lexicon:
             first_variant=_offsets(np.fromiter(map(len, entries.values()), np.int32)),
             first_phone=_offsets(np.fromiter(map(len, variants), np.int32)),
             phone_ids=np.fromiter(map(number.__getitem__, spoken), np.int32),
-            log_probs=np.array([log_prob for log_prob, _ in details], np.float32),
+            log_probs=np.array([detail.log_prob for detail in details], np.float32),
             source=source,
-            lines=np.array([line for _, line in details], np.int32),
+            lines=np.array([detail.line for detail in details], np.int32),
+            links=np.array([detail.links for detail in details], np.uint8),
+            before=np.array([detail.before for detail in details], np.uint8),
         )
 
     @cached_property
@@ -75,6 +110,21 @@ class Lexicon:
         wanted = np.zeros(len(self.words), bool)
         wanted[[self.index[word] for word in map(fold, words) if word in self.index]] = True
         return self._keeping(np.repeat(wanted, np.diff(self.first_variant)))
+
+    def extended(self, other: "Lexicon") -> "Lexicon":
+        """This lexicon, followed by the words of `other` that it lacks. Its phones must serve for them."""
+        new = other.subset(word for word in other.words if word not in self.index).with_phones(self.phones)
+        return replace(
+            self,
+            words=self.words + new.words,
+            first_variant=np.append(self.first_variant, new.first_variant[1:] + self.first_variant[-1]),
+            first_phone=np.append(self.first_phone, new.first_phone[1:] + self.first_phone[-1]),
+            phone_ids=np.append(self.phone_ids, new.phone_ids),
+            log_probs=np.append(self.log_probs, new.log_probs),
+            lines=None if self.lines is None else np.pad(self.lines, (0, len(new.log_probs))),
+            links=np.append(self.links, new.links),
+            before=np.append(self.before, new.before),
+        )
 
     def with_phones(self, model_phones: Sequence[str], *, drop_unknown: bool = False) -> "Lexicon":
         """The same pronunciations, numbered by `model_phones`.
@@ -110,6 +160,8 @@ class Lexicon:
             phone_ids=self.phone_ids[np.repeat(variants, lengths)],
             log_probs=self.log_probs[variants],
             lines=None if self.lines is None else self.lines[variants],
+            links=self.links[variants],
+            before=self.before[variants],
         )
 
     def save(self, path: Path) -> None:
@@ -121,14 +173,18 @@ class Lexicon:
         }
         if self.log_probs.any():
             arrays["log_probs"] = self.log_probs
-        save_arrays(path, arrays, {"kind": "lexicon", "version": FORMAT_VERSION, "phones": self.phones})
+        version = 1
+        if self.links.any() or self.before.any():
+            arrays |= {"links": self.links, "before": self.before}
+            version = FORMAT_VERSION
+        save_arrays(path, arrays, {"kind": "lexicon", "version": version, "phones": self.phones})
 
     @classmethod
     def load(cls, path: Path) -> "Lexicon":
         arrays, header = open_arrays(path)
         if header.get("kind") != "lexicon":
             raise CsrkitError(f"{path}: not a stored lexicon; check the path")
-        if header.get("version") != FORMAT_VERSION:
+        if header.get("version") not in (1, FORMAT_VERSION):
             raise CsrkitError(
                 f"{path}: lexicon format {header.get('version')}, but this csrkit reads format "
                 f"{FORMAT_VERSION}; upgrade csrkit"
@@ -147,8 +203,12 @@ class Lexicon:
         words = tuple(text.split("\n")) if text else ()
         counts, lengths, ids = (arrays[name] for name in ("variant_counts", "phone_counts", "phone_ids"))
         log_probs = arrays.get("log_probs", np.zeros(len(lengths))).astype(np.float32)
+        links, before = (arrays.get(name, np.zeros(len(lengths), np.uint8)) for name in ("links", "before"))
         if not (
             all(array.ndim == 1 and array.dtype.char in "BHI" for array in (counts, lengths, ids))
+            and all(marks.shape == lengths.shape and marks.dtype == np.uint8 for marks in (links, before))
+            and (links <= 1).all()
+            and (before <= BEFORE_OTHER).all()
             and all(isinstance(phone, str) for phone in phones)
             and (len(counts), counts.sum(), lengths.sum()) == (len(words), len(lengths), len(ids))
             and counts.all()
@@ -158,9 +218,8 @@ class Lexicon:
             and np.isfinite(log_probs).all()
         ):
             raise ValueError("the arrays do not fit each other")
-        return cls(
-            words, phones, _offsets(counts), _offsets(lengths), ids.astype(np.int32), log_probs, source
-        )
+        offsets = _offsets(counts), _offsets(lengths)
+        return cls(words, phones, *offsets, ids.astype(np.int32), log_probs, source, None, links, before)
 
 
 def _offsets(counts: np.ndarray) -> np.ndarray:

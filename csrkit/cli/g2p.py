@@ -1,0 +1,85 @@
+"""`csrkit g2p`: from spelling to pronunciation."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from csrkit.cli.options import PATH
+from csrkit.cli.outputs import check_outputs, writing
+
+if TYPE_CHECKING:
+    from csrkit.lexicon import Lexicon
+
+log = logging.getLogger("csrkit")
+
+_WORDS_NAMED = 5
+
+
+@click.group("g2p")
+def command() -> None:
+    """Pronounce words from their spelling."""
+
+
+@command.command()
+@click.argument("texts", metavar="TEXT...", nargs=-1, required=True, type=PATH)
+@click.option("--rules", metavar="NAME", help="spanish, french, or espeak:VOICE for any of espeak-ng's.")
+@click.option("--out", type=PATH, help="The dictionary to write.  [default: standard output]")
+def apply(texts: tuple[Path, ...], rules: str | None, out: Path | None) -> None:
+    """Write a dictionary of every word of texts or word lists.
+
+    A TEXT may be plain, .gz, .xz, or - for standard input. It is split into words as by `csrkit lm
+    train --normalise`; in a list of one word a line, the words stay as they are.
+    """
+    from csrkit.errors import CsrkitError
+    from csrkit.lexicon.dictionary import dictionary_lines
+
+    if rules not in ("spanish", "french") and not (rules or "").startswith("espeak:"):
+        raise click.BadParameter(
+            "give spanish, french or espeak:VOICE, as in espeak:de", param_hint="--rules"
+        )
+    check_outputs([out] if out else [], list(texts))
+    words = _words(texts)
+    lexicon = _by_rules(words, rules or "")
+    if left := [word for word in words if word not in lexicon.index]:
+        examples = ", ".join(word[:40] for word in left[:_WORDS_NAMED])
+        cause = f"{lexicon.source} cannot pronounce {len(left):,} of {len(words):,} words, such as {examples}"
+        if not lexicon.words:
+            raise CsrkitError(f"{cause}; write numbers out, and give --rules or --model for the language")
+        log.warning("%s; they are left out", cause)
+    if out is None or str(out) == "-":
+        click.echo("".join(dictionary_lines(lexicon)), nl=False)
+        return
+    with writing(out) as file:
+        file.writelines(dictionary_lines(lexicon))
+    log.info("Wrote %s: %s words, %s pronunciations", out, f"{len(lexicon):,}", f"{len(lexicon.log_probs):,}")
+
+
+def _by_rules(words: list[str], rules: str) -> "Lexicon":
+    from csrkit.lexicon import espeak, french, spanish
+
+    if rules == "spanish":
+        return spanish.spanish_lexicon(words)
+    if rules == "french":
+        return french.french_lexicon(words)
+    return espeak.espeak_lexicon(words, rules.removeprefix("espeak:"))
+
+
+def _words(paths: tuple[Path, ...]) -> list[str]:
+    from csrkit.corpus.text import utf8_blocks
+    from csrkit.errors import CsrkitError
+    from csrkit.lexicon.letters import pronounceable
+    from csrkit.lm.normalise import normalise_text
+
+    found: set[str] = set()
+    for path in paths:
+        tokens: set[str] = set()
+        is_list = True
+        for block in map(bytes.decode, utf8_blocks(path)):
+            tokens.update(block.split())
+            is_list = is_list and all(len(line.split()) < 2 for line in block.split("\n"))
+        found.update(tokens if is_list else normalise_text("\n".join(tokens)).split())
+    if words := pronounceable(found):
+        return words
+    raise CsrkitError(f"{', '.join(map(str, paths))}: holds no words; give a text, or a word a line")
