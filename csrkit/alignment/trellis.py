@@ -48,15 +48,36 @@ def occupancy(
     graph: PhoneGraph, hmms: HmmSet, gaussians: Gaussians, frames: np.ndarray, beam: float, all_paths: bool
 ) -> Occupancy | None:
     """Align `frames` (from `expand`) with a graph; None if even a wider beam does not reach its end."""
+    mixtures = gaussians.rows, gaussians.first, gaussians.emission == "sum"
+    return _occupancy(graph, hmms, mixtures, frames, beam, all_paths)
+
+
+def scored_occupancy(
+    graph: PhoneGraph, hmms: HmmSet, scores: np.ndarray, beam: float, all_paths: bool
+) -> Occupancy | None:
+    """`occupancy` for any scorer: `scores` [frames, outputs] are its blocks, joined."""
+    if scores.ndim != 2 or scores.shape[1] < hmms.output_count:
+        raise ValueError("the scores do not cover the HMMs' outputs")
+    no_mixtures = np.zeros((0, 0), np.float32), np.zeros(0, np.int32), False
+    return _occupancy(graph, hmms, no_mixtures, np.ascontiguousarray(scores, np.float32), beam, all_paths)
+
+
+def _occupancy(
+    graph: PhoneGraph,
+    hmms: HmmSet,
+    mixtures: tuple[np.ndarray, np.ndarray, bool],
+    frames: np.ndarray,
+    beam: float,
+    all_paths: bool,
+) -> Occupancy | None:
     node_hmms = graph.hmms(hmms)
     bounds = np.searchsorted(graph.arcs[:, 0], np.arange(OUTSIDE, len(node_hmms) + 1))
     arcs = _state_arcs(
         bounds, graph.arcs[:, 1].copy(), graph.log_probs, hmms.lengths[node_hmms], hmms.transitions[node_hmms]
     )
     outputs = hmms.outputs[node_hmms].ravel()
-    summed = gaussians.emission == "sum"
     for width in (float(beam), float(RETRY_FACTOR * beam)):
-        tokens = _forward(arcs, outputs, gaussians.rows, gaussians.first, summed, frames, width, all_paths)
+        tokens = _forward(arcs, outputs, *mixtures, frames, width, all_paths)
         if tokens.first[-1] > tokens.first[-2]:
             weights, moves = _backward(arcs, tokens, all_paths)
             kept = 1 + np.flatnonzero(weights[1:-1] > _NEGLIGIBLE)
@@ -114,7 +135,10 @@ def _forward(
     beam: float,
     all_paths: bool,
 ) -> _Tokens:
-    """The pruned forward pass. Only the mixtures of states inside the beam are ever scored."""
+    """The pruned forward pass. Only the mixtures of states inside the beam are ever scored.
+
+    Where there are no mixtures, `frames` holds the score of every output.
+    """
     first_arc, targets, log_probs, _ = arcs
     start, end = len(outputs), len(outputs) + 1
     first = np.zeros(len(frames) + 3, np.int64)
@@ -138,7 +162,9 @@ def _forward(
             states, scores = _grown(states, scores, used, 2 * (used + count))
         for i in range(count):
             state, score = reached[i], arrival[reached[i]]
-            if not last:
+            if not last and len(first_gaussian) == 0:
+                score += frames[t, outputs[state]]
+            elif not last:
                 output = outputs[state]
                 if scored_at[output] != t:
                     low, high = first_gaussian[output], first_gaussian[output + 1]

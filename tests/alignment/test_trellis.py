@@ -10,7 +10,7 @@ from csrkit.acoustic.gaussians import expand
 from csrkit.acoustic.hmm import NOISE, SILENCE
 from csrkit.acoustic.topology import ONE_FRAME_OR_MORE, THREE_STATES, monophones
 from csrkit.alignment.graph import LEFT, OUTSIDE, PHONE, POSITION, RIGHT, transcript_graph
-from csrkit.alignment.trellis import RETRY_FACTOR, occupancy
+from csrkit.alignment.trellis import RETRY_FACTOR, occupancy, scored_occupancy
 from tests.acoustic.mixtures import plain_scores, random_gaussians
 
 PHONES = ("<sil>", "<noise>", "a", "b", "c")
@@ -94,6 +94,9 @@ def test_both_passes_equal_the_textbook_recursions(words, seed, all_paths, emiss
     combine = np.logaddexp if all_paths else np.maximum
     total, shares = dense_trellis(graph, hmms, plain_scores(gaussians, features), combine)
     assert found.log_likelihood == pytest.approx(total, abs=1e-2)
+    scored = scored_occupancy(graph, hmms, plain_scores(gaussians, features), 1e9, all_paths)
+    assert scored.log_likelihood == pytest.approx(total, abs=1e-2)
+    np.testing.assert_allclose(scored.moves, found.moves, atol=1e-2)
     assert found.moves.sum() == pytest.approx(len(features), abs=1e-3)
     if all_paths:
         ours = np.zeros_like(shares)
