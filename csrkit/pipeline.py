@@ -1,5 +1,6 @@
 """From samples to words: front end, scorer and search, in one pass or, with adaptation, two."""
 
+import copy
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from csrkit.acoustic.acoustics import Acoustics
+from csrkit.acoustic.gaussians import Gaussians
 from csrkit.acoustic.scorer import Scorer
 from csrkit.config import apply_settings
 from csrkit.corpus import Utterance, read_audio
@@ -21,6 +23,8 @@ from csrkit.parallel import Workers
 from csrkit.progress import progress
 from csrkit.search.compiling import announcing_compilation
 from csrkit.search.decoder import Decoder, Result
+from csrkit.search.layout import Tree
+from csrkit.search.placement import placed_tree
 from csrkit.search.settings import SearchSettings
 from csrkit.statistics import Statistics
 from csrkit.transcript import Transcript, Word
@@ -28,6 +32,7 @@ from csrkit.vocabulary import cached_tree, pronounce, warn_of_missing_words
 
 AnyPath = str | PathLike[str]
 Transform = Callable[[np.ndarray], np.ndarray]
+Block = tuple[np.ndarray, np.ndarray | None]  # The scorer's scores, and the phoneme look-ahead's.
 
 # The first pass only has to find most of the phones.
 _FIRST_PASS_NARROWING = 0.75
@@ -44,11 +49,10 @@ class Pipeline:
     ) -> None:
         """`lexicon` is numbered by the model's phones."""
         lm.check()
-        self.acoustics, self.lm, self.settings = acoustics, lm, settings
+        self._trained, self.lm = acoustics, lm
         self.pronunciations = pronounce(lm, lexicon)
-        self.statistics = Statistics()
-        self._tree = cached_tree(acoustics.hmms, self.pronunciations)
-        self._local = threading.local()
+        self._trees: dict[tuple[str, int], Tree] = {}
+        self._configure(settings)
         with announcing_compilation():
             decoder = Decoder(acoustics.hmms, self._tree, lm, room=1)
             decoder.begin(settings)
@@ -83,6 +87,49 @@ class Pipeline:
             warn_of_missing_words(automaton, words, pipeline.pronunciations)
         return pipeline
 
+    def with_settings(self, settings: SearchSettings) -> "Pipeline":
+        """A pipeline that shares the model and its trees, with its own statistics and look-ahead cache."""
+        other = copy.copy(self)
+        other._configure(settings)
+        return other
+
+    def _configure(self, settings: SearchSettings) -> None:
+        self.settings, self.statistics, self._local = settings, Statistics(), threading.local()
+        self.acoustics = acoustics = self._trained
+        if settings.emission != "auto" and isinstance(acoustics.scorer, Gaussians):
+            self.acoustics = replace(acoustics, scorer=replace(acoustics.scorer, emission=settings.emission))
+        key = settings.placement, settings.placement_phone
+        if key not in self._trees:
+            self._trees[key] = (
+                cached_tree(acoustics.hmms, self.pronunciations)
+                if settings.placement == "lookahead"
+                else placed_tree(acoustics.hmms, self.pronunciations, self.lm.unigram_probabilities(), *key)
+            )
+        self._tree = self._trees[key]
+
+    @property
+    def frame_seconds(self) -> float:
+        """The step between two frames of scores."""
+        return self.acoustics.scorer.stride * self.acoustics.frontend.step_seconds
+
+    def score(self, features: np.ndarray) -> list[Block]:
+        """All scores of one pass, to be searched more than once."""
+        with self.statistics.timing("scoring"):
+            return list(_score_blocks(features, *self._scorers(None)))
+
+    def search(self, samples: np.ndarray, keep_word_ends: bool = False) -> Result:
+        """The search's own result for a short recording by itself."""
+        features = self.features(samples)
+        transform = self._adapt([features]) if self.acoustics.unadapted_scorer is not None else None
+        features = features if transform is None else transform(features)
+        return self.search_scores(_score_blocks(features, *self._scorers(transform)), keep_word_ends)
+
+    def _scorers(self, transform: Transform | None) -> tuple[Scorer, Scorer | None]:
+        acoustics = self.acoustics
+        if transform is None and acoustics.unadapted_scorer is not None:
+            return acoustics.unadapted_scorer, None
+        return acoustics.scorer, acoustics.phone_scorer
+
     def read(self, utterance: Utterance) -> np.ndarray:
         with self.statistics.timing("audio"):
             rate = self.acoustics.frontend.sample_rate
@@ -90,7 +137,7 @@ class Pipeline:
 
     def transcribe(self, samples: np.ndarray) -> Transcript:
         """A recording by itself: a two-pass model adapts to it alone."""
-        features = self._features(samples)
+        features = self.features(samples)
         two_passes = self.acoustics.unadapted_scorer is not None
         return self._final_pass(len(samples), features, self._adapt([features]) if two_passes else None)
 
@@ -105,7 +152,7 @@ class Pipeline:
                 samples = self.read(utterance)
                 if utterance.speaker not in transforms:
                     return self.transcribe(samples)
-                return self._final_pass(len(samples), self._features(samples), transforms[utterance.speaker])
+                return self._final_pass(len(samples), self.features(samples), transforms[utterance.speaker])
             except CsrkitError as error:
                 return error
             except MemoryError:
@@ -133,11 +180,11 @@ class Pipeline:
     def _readable_features(self, utterances: Iterable[Utterance]) -> Iterator[np.ndarray]:
         for utterance in utterances:
             try:
-                yield self._features(self.read(utterance))
+                yield self.features(self.read(utterance))
             except (CsrkitError, MemoryError):
                 continue  # The final pass reports it.
 
-    def _features(self, samples: np.ndarray) -> np.ndarray:
+    def features(self, samples: np.ndarray) -> np.ndarray:
         """No frames at all for a silent recording."""
         with self.statistics.timing("frontend"):
             spectrum = self.acoustics.frontend.spectrum(samples)
@@ -191,12 +238,18 @@ class Pipeline:
     def _search(
         self, features: np.ndarray, scorer: Scorer, phone_scorer: Scorer | None, settings: SearchSettings
     ) -> Result:
+        blocks = _score_blocks(features, scorer, phone_scorer if settings.phone_lookahead else None)
+        return self.search_scores(blocks, settings=settings)
+
+    def search_scores(
+        self, blocks: Iterable[Block], keep_word_ends: bool = False, settings: SearchSettings | None = None
+    ) -> Result:
         if not hasattr(self._local, "decoder"):
             self._local.decoder = Decoder(self.acoustics.hmms, self._tree, self.lm)
         decoder: Decoder = self._local.decoder
         timing = self.statistics.timing
-        blocks = _score_blocks(features, scorer, phone_scorer if settings.phone_lookahead else None)
-        decoder.begin(settings)
+        blocks = iter(blocks)
+        decoder.begin(settings or self.settings, keep_word_ends)
         while True:
             with timing("scoring"):
                 block = next(blocks, None)
@@ -209,9 +262,7 @@ class Pipeline:
         return result
 
 
-def _score_blocks(
-    features: np.ndarray, scorer: Scorer, phone_scorer: Scorer | None
-) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+def _score_blocks(features: np.ndarray, scorer: Scorer, phone_scorer: Scorer | None) -> Iterator[Block]:
     """Each block of the scorer, and the cheap scorer's scores of the same frames."""
     start = 0
     for block in scorer.blocks(features):

@@ -5,7 +5,6 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -23,7 +22,7 @@ def _text_line(name: str, transcript: Transcript) -> str:
 
 
 def _json_line(name: str, transcript: Transcript) -> str:
-    return json.dumps({"id": name, **asdict(transcript)}, ensure_ascii=False)
+    return json.dumps({"id": name, **transcript.as_json()}, ensure_ascii=False)
 
 
 _FORMATS = {"text": _text_line, "json": _json_line}

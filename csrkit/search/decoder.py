@@ -1,7 +1,7 @@
 """The search as its callers see it: begin, step over blocks of scores, end."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from csrkit.acoustic.hmm import IMPOSSIBLE, HmmSet
 from csrkit.lm.automaton import Automaton
 from csrkit.search import layout
 from csrkit.search.layout import FLOOR, NONE, ROOT, Beam, BufferFull, Cache, Limits, Tree
-from csrkit.search.links import collect_links, trace
+from csrkit.search.links import WordEnds, collect_links, trace, word_ends
 from csrkit.search.lookahead import restore_places
 from csrkit.search.phone_lookahead import CHEAP_STATES, PhoneLookahead
 from csrkit.search.settings import SearchSettings
@@ -38,6 +38,7 @@ class Result:
     active_hmms: int  # After pruning, summed over the frames.
     active_states: int  # The states of those HMMs.
     most_active_hmms: int  # In any one frame.
+    word_ends: WordEnds | None = field(default=None, compare=False)  # What a lattice is made of.
 
 
 class Decoder:
@@ -81,11 +82,11 @@ class Decoder:
         """The memory that this decoder holds for itself."""
         return sum(array.nbytes for array in (*self._cache, *self._beam))
 
-    def begin(self, settings: SearchSettings) -> None:
+    def begin(self, settings: SearchSettings, keep_word_ends: bool = False) -> None:
         """Start an utterance, as if a silence had just ended in the automaton's start state."""
         self._settings, self._limits = settings, _limits(settings)
         self._held: tuple[np.ndarray, np.ndarray | None] | None = None
-        self._link_limit = self._room
+        self._link_limit, self._keeps_ends = self._room, keep_word_ends
         if settings.phone_lookahead and self._phone_lookahead is None:
             self._phone_lookahead = PhoneLookahead(self._hmms)
         cache = self._cache.status[0]
@@ -136,26 +137,28 @@ class Decoder:
         winner, score = self._run(end_sentence)
         status, links = self._beam.status[0], self._beam.links
         frames = int(status["frame"])
-        if winner == NONE:
-            path, score = trace(links, status["best_link"]), status["best"]
-        else:
-            last = self._beam.word_ends[winner]
-            path = [*trace(links, last["link"]), (int(last["ending"]), frames)]
+        last = int(status["best_link"] if winner == NONE else status["links"] + winner)
+        ended = links[: status["links"] + status["word_ends"]]
         return Result(
-            words=tuple(self._spans(path)),
-            score=float(status["offset"] + score),
+            words=tuple(self._spans(trace(links, last))),
+            score=float(status["offset"] + (status["best"] if winner == NONE else score)),
             complete=winner != NONE,
             frames=frames,
             active_hmms=int(status["hmm_total"]),
             active_states=int(status["state_total"]),
             most_active_hmms=int(status["most_hmms"]),
+            word_ends=word_ends(self._tree, ended, max(last, 0)) if self._keeps_ends else None,
         )
+
+    def partial(self) -> tuple[Span, ...]:
+        """The words that the best path so far has finished."""
+        return tuple(self._spans(trace(self._beam.links, self._beam.status[0]["best_link"])))
 
     def _spans(self, path: list[tuple[int, int]]) -> Iterator[Span]:
         start = 0
         for ending, end in path:
             if ending != NONE:
-                word, pronunciation, _ = self._tree.endings[ending].item()
+                word, pronunciation, *_ = self._tree.endings[ending].item()
                 yield Span(word, start, end, pronunciation)
             start = end
 
@@ -170,7 +173,7 @@ class Decoder:
         scores = np.require(scores, np.float32, ["C", "W"])
         status = self._beam.status[0]
         for start in range(0, len(scores), _FRAMES_PER_CALL):
-            if status["links"] > self._link_limit:
+            if status["links"] > self._link_limit and not self._keeps_ends:
                 collect_links(self._beam)
                 self._link_limit = max(self._room, 2 * int(status["links"]))
             if self._cache_use() > self._cache_limit:

@@ -88,14 +88,16 @@ def find_arcs(lm: AutomatonArrays, state: int, word: int) -> tuple[np.int64, np.
 
 
 @inlined
-def _add_word_end(beam: Beam, source: int, ending: int, state: int, left: int, score: float) -> None:
+def _add_word_end(
+    beam: Beam, source: int, ending: int, narrowing: int, state: int, left: int, score: float
+) -> None:
     status = beam.status[0]
     if status.word_ends == len(beam.word_ends):
         raise BufferFull("word_ends")
     end, hypothesis = beam.word_ends[status.word_ends], beam.hypotheses[source]
     status.word_ends += 1
     end.ending, end.state, end.left, end.score = ending, state, left, score
-    end.followers, end.link = hypothesis.followers, hypothesis.exit_link
+    end.followers, end.link = hypothesis.followers + narrowing, hypothesis.exit_link
 
 
 @helper
@@ -110,26 +112,30 @@ def end_words(tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam, thresho
         branch = tree.branches[place.branch]
         left = tree.left_class[branch.phone]
         if place.branch == ROOT:
-            _add_word_end(beam, index, np.int32(NONE), np.int32(place.state), left, hypothesis.exit_score)
+            state = np.int32(place.state)
+            _add_word_end(beam, index, np.int32(NONE), np.uint32(0), state, left, hypothesis.exit_score)
         for number in range(branch.first_ending, branch.first_ending + branch.ending_count):
             ending = tree.endings[number]
             first, last, weight = find_arcs(lm, place.state, ending.word)
             for arc in range(first, last):
                 score = hypothesis.exit_score - place.bound + ending.logp + weight + lm.arc_logp[arc]
                 if score >= threshold:
-                    _add_word_end(beam, index, np.int32(number), lm.arc_next[arc], left, score)
+                    _add_word_end(
+                        beam, index, np.int32(number), ending.narrowing, lm.arc_next[arc], left, score
+                    )
 
 
-@inlined
-def _add_link(beam: Beam, ending: int, previous: int) -> int:
+@helper
+def write_links(beam: Beam) -> None:
+    """Give each word end a link, after those in use. They count as used once the frame cannot restart."""
     status = beam.status[0]
-    index = status.links
-    if index == len(beam.links):
+    if status.links + status.word_ends > len(beam.links):
         raise BufferFull("links")
-    status.links += 1
-    link = beam.links[index]
-    link.ending, link.end, link.previous = ending, status.frame, previous
-    return index
+    for index in range(status.word_ends):
+        end, link = beam.word_ends[index], beam.links[status.links + index]
+        link.ending, link.end, link.previous = end.ending, status.frame, end.link
+        link.state, link.left, link.followers = end.state, end.left, end.followers
+        link.score = status.offset + end.score
 
 
 @inlined
@@ -157,9 +163,10 @@ def _cross_boundaries(
     """Take each word end into silence, and to the gates of the words that its last HMM may precede."""
     status = beam.status[0]
     status.arrivals = 0
+    write_links(beam)
     for index in range(status.word_ends):
         end = beam.word_ends[index]
-        link = np.int32(_add_link(beam, end.ending, end.link))
+        link = np.int32(status.links + index)
         root = root_place(cache, end.state)
         pausing = end.score + limits.silence_penalty
         promising = pausing >= status.threshold and pausing + estimates[SILENCE] >= status.phone_threshold
@@ -191,3 +198,4 @@ def expand(
     for index in range(status.arrivals):
         gate = beam.arrivals[index]
         _enter_children(tree, lm, cache, beam, estimates, gate.place, gate.left, gate.score, gate.link)
+    status.links += status.word_ends

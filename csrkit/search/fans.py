@@ -34,10 +34,20 @@ class Fans:
         contexts = np.transpose(np.unravel_index(distinct, hmms.table.shape)).tolist()
         return np.array([self._add(each[0], self._grid(*each)) for each in contexts], np.int64)[inverse]
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        """The fields of `Tree` that describe fans."""
+    @property
+    def follower_set_count(self) -> int:
+        return len(self._follower_sets)
+
+    def arrays(self, liaison: bool) -> dict[str, np.ndarray]:
+        """The fields of `Tree` that describe fans.
+
+        With liaison each set of followers comes three times: whole, its linking words, and the others.
+        """
         sets = list(self._follower_sets)
         pause = int(self._hmms.right_class[SILENCE])
+        if liaison:
+            linking = [tuple(len(self._every_gate) + gate for gate in gates) for gates in sets]
+            sets = [*(plain + other for plain, other in zip(sets, linking, strict=True)), *linking, *sets]
         return {
             "first_member": np.array(self._first_member, np.uint32),
             "members": np.array(self._members, MEMBER),

@@ -2,8 +2,8 @@
 
 A *branch* is a phone in the prefix tree of pronunciations. A *place* is a branch under one state of
 the automaton. A *hypothesis* is a live HMM at a place: one of the several that the neighbouring
-words call for, if the phone begins or ends a word. Every field takes four bytes. Indices that are
-never missing are unsigned, which spares numba's test for a negative index.
+words call for, if the phone begins or ends a word. Nearly every field takes four bytes. Indices
+that are never missing are unsigned, which spares numba's test for a negative index.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,7 @@ FLOOR = np.float32(-1e20)
 
 # The branch that stands between words. Its HMM is silence, and its children are the *gates*: one for
 # each right-context class, without an HMM, above the words that begin with a phone of that class.
+# A lexicon with liaison has them twice, the second time for the words that link.
 ROOT = 0
 
 
@@ -26,20 +27,26 @@ def _record(unsigned: str = "", signed: str = "", real: str = "") -> np.dtype:
 
 
 BRANCH = _record("parent first_child child_count first_ending ending_count phone fan slot_count")
-ENDING = _record("word pronunciation", real="logp")  # A pronunciation that ends at a branch.
+# A pronunciation that ends at a branch. `narrowing`, added to a set of followers, gives those it allows.
+ENDING = _record("word pronunciation narrowing", real="logp")
+PAYMENT = _record(real="share prepaid")  # By a branch, a path has paid share · its word's LM score + prepaid.
 MEMBER = _record("variant hmm followers")  # An HMM of a fan, and the set of gates that may follow it.
 ROUTE = _record("cursor", real="logp")  # A pronunciation, as a position in `Tree.turns`.
 HMM_STATE = _record("output", real="stay next skip")
 
-# `lower` is the place that this one backs off to, and `lower_bound` the back-off weight plus its bound.
-PLACE = _record("state branch first_route route_count", "lower first_edge first_slot", "bound lower_bound")
+# `bound` is what a path has paid of the LM's score by here. `lower` is the place that this one backs off
+# to, and `lower_bound` the back-off weight plus its bound. `due` is the whole score, on a word's own chain.
+PLACE = _record(
+    "state branch first_route route_count", "lower first_edge first_slot", "bound lower_bound due"
+)
 EDGE = _record(signed="target", real="gain")  # To a child's place, with the change in the LM's score.
 
 HYPOTHESIS = _record("place slot hmm length followers", "exit_link", "exit_score best")
 CELL = _record(signed="link", real="score")  # The best path into an HMM state, before its next emission.
 WORD_END = _record("state left followers", "ending link", "score")
 ARRIVAL = _record("place slot left", "link", "score")  # The best path into a gate after a left class.
-LINK = _record(signed="ending end previous")  # A back-pointer. The ending of a silence is NONE.
+# A back-pointer, with the word end that made it. The ending of a silence is NONE.
+LINK = np.dtype([*_record("state left followers", "ending end previous").descr, ("score", "f8")], align=True)
 
 
 class Tree(NamedTuple):
@@ -47,10 +54,11 @@ class Tree(NamedTuple):
 
     branches: np.ndarray  # BRANCH
     endings: np.ndarray  # ENDING
+    payments: np.ndarray  # PAYMENT [branches], or empty where the LM look-ahead decides
     first_member: np.ndarray  # uint32 [fans + 1]. A word's first phone has a fan for each left class.
     members: np.ndarray  # MEMBER
     first_gate: np.ndarray  # uint32 [follower sets + 1]
-    gates: np.ndarray  # uint32: right classes
+    gates: np.ndarray  # uint32
     may_pause: np.ndarray  # bool [follower sets]: whether silence, or the utterance's end, may follow
     first_route: np.ndarray  # uint32 [words + 1]
     routes: np.ndarray  # ROUTE
@@ -63,6 +71,7 @@ class Tree(NamedTuple):
 TREE_RECORDS = {
     "branches": BRANCH,
     "endings": ENDING,
+    "payments": PAYMENT,
     "members": MEMBER,
     "routes": ROUTE,
     "hmm_states": HMM_STATE,

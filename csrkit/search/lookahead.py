@@ -29,7 +29,7 @@ def _add_place(cache: Cache, state: int, branch: int) -> int:
     place.state, place.branch = state, branch
     place.first_route = place.route_count = 0
     place.lower = place.first_edge = place.first_slot = NONE
-    place.bound, place.lower_bound = 0.0, IMPOSSIBLE
+    place.bound, place.lower_bound, place.due = 0.0, IMPOSSIBLE, 0.0
     return index
 
 
@@ -101,6 +101,19 @@ def _deal_routes(tree: Tree, cache: Cache, index: int, child_count: int) -> None
 
 
 @inlined
+def _pay(tree: Tree, cache: Cache, index: int, own_score: float) -> None:
+    """Set a new place's bound by the tree's own schedule of payments. See `placement`."""
+    place = cache.places[index]
+    if place.route_count > 0:
+        place.due = own_score
+    else:
+        lower = cache.places[place.lower]
+        place.due = place.lower_bound - lower.bound + lower.due
+    payment = tree.payments[place.branch]
+    place.bound = payment.share * place.due + payment.prepaid
+
+
+@inlined
 def _add_edges(tree: Tree, cache: Cache, index: int) -> None:
     """Open a place whose lower place is open."""
     place, status = cache.places[index], cache.status[0]
@@ -123,7 +136,9 @@ def _add_edges(tree: Tree, cache: Cache, index: int) -> None:
             own = cache.places[target]
             own.first_route, own.route_count = cache.child_counts[child], route_count
             own.lower, own.lower_bound = lower, bound
-            if status.lookahead:
+            if len(tree.payments):
+                _pay(tree, cache, target, cache.child_bounds[child + 1])
+            elif status.lookahead:
                 own.bound = max(bound, cache.child_bounds[child + 1])
             bound = own.bound
         edge = cache.edges[status.edges + child]

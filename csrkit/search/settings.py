@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from csrkit.errors import SettingError
+from csrkit.errors import SettingError, require_choice
 
 # The phoneme look-ahead reads this far past the end of a block at most.
 MAX_LOOKAHEAD_FRAMES = 32
+PLACEMENTS = ("lookahead", "factored", "beginning", "phone", "split", "end")
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,22 @@ class SearchSettings:
     phone_beam: float = 17.0  # The beam for entering a phone, with the look-ahead's estimate added.
     phone_frames: int = 3  # How many frames that estimate covers.
     early_backoff: bool = True  # Drop a history as soon as it predicts no word that is still in reach.
+    placement: str = "lookahead"  # Where in a word the LM's score is paid.
+    placement_phone: int = 1  # For the placement "phone", counted from 1.
+    emission: str = "auto"  # Of a Gaussian mixture: "sum", "max", or "auto" for what it was trained with.
+    lattice_beam: float = 6.0  # How far below the best sentence a lattice's paths may score.
+    confidence: tuple[float, ...] = ()  # The map from posteriors to confidences; empty for the usual one.
+    pause_seconds: float = 0.4  # Of quiet, that end a sentence in a stream or a long recording.
 
     def __post_init__(self) -> None:
-        for name in ("beam", "word_beam", "phone_beam", "beam_scale"):
+        for name in ("beam", "word_beam", "phone_beam", "beam_scale", "lattice_beam"):
             self._require(name, getattr(self, name) > 0, "above 0")
         for name in ("word_penalty", "silence_penalty"):
             self._require(name, math.fabs(getattr(self, name)) <= 1000, "between -1000 and 1000")
+        require_choice(self.placement, "search.placement", PLACEMENTS)
+        require_choice(self.emission, "search.emission", ("auto", "sum", "max"))
+        self._require("placement_phone", 1 <= self.placement_phone <= 1000, "between 1 and 1000")
+        self._require("pause_seconds", 0.2 <= self.pause_seconds <= 10, "between 0.2 and 10")
         self._require("lm_weight", 0.001 <= self.lm_weight <= 1000, "between 0.001 and 1000")
         self._require("max_active", 1 <= self.max_active <= 10_000_000, "between 1 and 10000000")
         self._require(

@@ -6,7 +6,7 @@ import numpy as np
 
 from csrkit.acoustic.hmm import BEGINS_WORD, ENDS_WORD, NEXT, SILENCE, SKIP, STAY, HmmSet
 from csrkit.search.fans import Fans
-from csrkit.search.layout import BRANCH, ENDING, HMM_STATE, NONE, ROOT, ROUTE, Tree
+from csrkit.search.layout import BRANCH, ENDING, HMM_STATE, NONE, PAYMENT, ROOT, ROUTE, Tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +18,16 @@ class Pronunciations:
     first_phone: np.ndarray  # int [pronunciations + 1]; none is empty
     phones: np.ndarray  # int: indices into `HmmSet.phones`
     log_probs: np.ndarray  # float [pronunciations]
+    # Liaison, as in `Lexicon`: int [pronunciations], or 0 for all.
+    links: np.ndarray | int = 0  # 1: a liaison may lead into it.
+    before: np.ndarray | int = 0  # 1: only straight before such a word. 2: only before another, or a pause.
 
 
-def build_tree(hmms: HmmSet, pronunciations: Pronunciations) -> Tree:
-    """Words share a branch for as long as they share HMMs, even where their next phones differ."""
+def build_tree(hmms: HmmSet, pronunciations: Pronunciations, linear: bool = False) -> Tree:
+    """Words share a branch for as long as they share HMMs, even where their next phones differ.
+
+    In a `linear` lexicon they share none.
+    """
     first_phone = pronunciations.first_phone.astype(np.int64)
     starts, lengths = first_phone[:-1], np.diff(first_phone)
     phones = pronunciations.phones
@@ -31,24 +37,28 @@ def build_tree(hmms: HmmSet, pronunciations: Pronunciations) -> Tree:
     fans = Fans(hmms)
     phone_fans = fans.find(phones, position, np.roll(phones, 1), np.roll(phones, -1))
 
-    gate_count = hmms.table.shape[3]
+    liaison = bool(np.any(pronunciations.before))
+    gate_count = hmms.table.shape[3] * (1 + liaison)
     top = np.zeros(1 + gate_count, BRANCH)
     top[ROOT]["phone"], top[ROOT]["fan"] = SILENCE, fans.silence
     levels = [top]
     reached = 1 + hmms.right_class[phones[starts]].astype(np.int64)  # Each pronunciation's branch so far.
+    reached += liaison * hmms.table.shape[3] * np.asarray(pronunciations.links, np.int64)
     cursors = starts + 2 * np.arange(len(starts))  # A route has a turn a phone, one for the gate, and NONE.
     visited = np.full(len(phones) + 2 * len(starts), NONE)
     visited[cursors] = reached
-    fan_count = len(fans.variant_counts)
+    kinds = len(starts) if linear else len(fans.variant_counts)
     for depth in range(lengths.max(initial=0)):
         going = np.flatnonzero(lengths > depth)
         here = starts[going] + depth
         keys, example, inverse = np.unique(
-            reached[going] * fan_count + phone_fans[here], return_index=True, return_inverse=True
+            reached[going] * kinds + (going if linear else phone_fans[here]),
+            return_index=True,
+            return_inverse=True,
         )
         reached[going] = visited[cursors[going] + 1 + depth] = sum(map(len, levels)) + inverse
         level = np.zeros(len(keys), BRANCH)
-        level["parent"], level["fan"] = np.divmod(keys, fan_count)
+        level["parent"], level["fan"] = keys // kinds, phone_fans[here[example]]
         level["phone"] = phones[here[example]]
         levels.append(level)
 
@@ -60,18 +70,21 @@ def build_tree(hmms: HmmSet, pronunciations: Pronunciations) -> Tree:
     first_ending = _offsets(reached, len(branches))
     branches["first_ending"], branches["ending_count"] = first_ending[:-1], np.diff(first_ending)
     rank = np.arange(len(branches)) - branches["first_child"][branches["parent"]]
-    endings = _records(ENDING, pronunciations.words, np.arange(len(starts)), pronunciations.log_probs)
+    narrowing = fans.follower_set_count * np.asarray(pronunciations.before, np.int64)
+    numbers = np.arange(len(starts))
+    endings = _records(ENDING, pronunciations.words, numbers, narrowing, pronunciations.log_probs)
     moves = hmms.transitions
     return Tree(
         branches=branches,
         endings=endings[np.argsort(reached, kind="stable")],
+        payments=np.zeros(0, PAYMENT),
         first_route=_offsets(pronunciations.words, pronunciations.word_count),
         routes=_records(ROUTE, cursors, pronunciations.log_probs),
         turns=np.where(visited == NONE, NONE, rank[visited]).astype(np.int32),
         left_class=hmms.left_class.astype(np.int32),
         lengths=hmms.lengths.astype(np.int32),
         hmm_states=_records(HMM_STATE, hmms.outputs, moves[..., STAY], moves[..., NEXT], moves[..., SKIP]),
-        **fans.arrays(),
+        **fans.arrays(liaison),
     )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from csrkit.acoustic.hmm import IMPOSSIBLE
 from csrkit.lm.automaton import AutomatonArrays
 from csrkit.search.compiling import helper, inlined, kernel
-from csrkit.search.expansion import end_words, expand, find_arcs
+from csrkit.search.expansion import end_words, expand, find_arcs, write_links
 from csrkit.search.layout import FLOOR, NONE, Beam, Cache, Limits, Tree
 
 _SENTENCE_END = 2  # `</s>` in every automaton.
@@ -124,6 +124,7 @@ def advance(
 def end_sentence(tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam) -> tuple[int, np.float32]:
     """The word end of the last frame that best ends a sentence, or NONE, and its score with `</s>`."""
     end_words(tree, lm, cache, beam, FLOOR)
+    write_links(beam)
     winner, best = NONE, FLOOR
     for index in range(beam.status[0].word_ends):
         end = beam.word_ends[index]

@@ -10,6 +10,7 @@ from csrkit.acoustic.hmm import BEGINS_WORD, ENDS_WORD, IMPOSSIBLE, POSITIONS, S
 from csrkit.lm import estimate
 from csrkit.lm.automaton import EOS, MARKERS, Automaton, AutomatonArrays
 from csrkit.search.decoder import Decoder
+from csrkit.search.placement import placed_tree
 from csrkit.search.settings import SearchSettings
 from csrkit.search.tree import Pronunciations, build_tree
 
@@ -96,6 +97,8 @@ class Problem:
     lm: Automaton
     spellings: list
     scores: np.ndarray
+    links: np.ndarray | int = 0
+    before: np.ndarray | int = 0
 
     @classmethod
     def random(cls, rng, lm, context="triphone", topology="skips", frames=20, phone_count=5):
@@ -103,13 +106,16 @@ class Problem:
         scores = rng.normal(-5, 6, (frames, OUTPUTS)).astype(np.float32)
         return cls(hmms, lm, random_spellings(rng, lm, phone_count), scores)
 
-    def decoder(self, **options):
+    def decoder(self, placement="lookahead", phone=1, **options):
         words, phones, log_probs = zip(*self.spellings, strict=True)
         first_phone = np.cumsum([0, *map(len, phones)])
-        pronunciations = Pronunciations(
-            len(self.lm.words), np.array(words), first_phone, np.concatenate(phones), np.array(log_probs)
-        )
-        return Decoder(self.hmms, build_tree(self.hmms, pronunciations), self.lm, **options)
+        columns = np.array(words), first_phone, np.concatenate(phones), np.array(log_probs)
+        pronunciations = Pronunciations(len(self.lm.words), *columns, self.links, self.before)
+        if placement == "lookahead":
+            tree = build_tree(self.hmms, pronunciations)
+        else:
+            tree = placed_tree(self.hmms, pronunciations, self.lm.unigram_probabilities(), placement, phone)
+        return Decoder(self.hmms, tree, self.lm, **options)
 
     def search(self, decoder=None, block=1000, **changes):
         decoder = decoder or self.decoder()
@@ -124,18 +130,19 @@ class Problem:
         spellings = [(None, (SILENCE,), settings.silence_penalty)]
         spellings += [(word, phones, logp + settings.word_penalty) for word, phones, logp in self.spellings]
         first_phones = {phones[0] for _, phones, _ in spellings}
+        links, befores = ([0, *np.broadcast_to(a, len(self.spellings))] for a in (self.links, self.before))
 
         def offer(paths, key, score, *history):
             if key not in paths or score > paths[key][0]:
                 paths[key] = (score, *history)
 
-        # A boundary is keyed by LM state, last phone, and the phone that must come next.
-        boundaries = {(self.lm.start, SILENCE, phone): (0.0, ()) for phone in first_phones}
+        # A boundary is keyed by LM state, last phone, the phone that must come next, and liaison.
+        boundaries = {(self.lm.start, SILENCE, phone, 0): (0.0, ()) for phone in first_phones}
         paths = {}
         for frame, row in enumerate(self.scores.astype(float) / settings.lm_weight):
-            for (state, left, wanted), (score, words) in boundaries.items():
+            for (state, left, wanted, liaison), (score, words) in boundaries.items():
                 for number, (word, phones, weight) in enumerate(spellings):
-                    if phones[0] == wanted:
+                    if phones[0] == wanted and liaison in (0, 2 - links[number]):
                         for logp, after in [(0.0, state)] if word is None else step(state, word):
                             for right in first_phones:
                                 key = after, number, left, right, 0, 0
@@ -156,10 +163,10 @@ class Problem:
                         offer(paths, (state, number, left, right, index + 1, 0), total, words, start)
                     else:
                         said = words if word is None else (*words, (word, start, frame + 1, number - 1))
-                        offer(boundaries, (state, phone, right), total, said)
+                        offer(boundaries, (state, phone, right, befores[number]), total, said)
         return max(
             (score + logp, words)
-            for (state, _, wanted), (score, words) in boundaries.items()
-            if wanted == SILENCE
+            for (state, _, wanted, liaison), (score, words) in boundaries.items()
+            if wanted == SILENCE and liaison != 1
             for logp, _ in step(state, EOS)
         )

@@ -56,3 +56,16 @@ def test_a_phone_beam_that_cuts_nothing():
     rng = np.random.default_rng(1)
     problem = Problem.random(rng, random_ngrams(rng, 6, 2))
     assert problem.search(phone_lookahead=True, phone_beam=1e6) == problem.search()
+
+
+@pytest.mark.parametrize("context", CONTEXTS)
+def test_variants_that_depend_on_the_next_word(context):
+    rng = np.random.default_rng(CONTEXTS.index(context))
+    changed = 0
+    for topology in TOPOLOGIES:
+        problem = Problem.random(rng, random_ngrams(rng, 6, 2), context, topology)
+        free = problem.search().words
+        problem.links = rng.integers(2, size=len(problem.spellings))
+        problem.before = rng.integers(3, size=len(problem.spellings))
+        changed += assert_exact(problem) != free
+    assert changed
