@@ -19,7 +19,8 @@ from csrkit.errors import CsrkitError
 log = logging.getLogger("csrkit")
 
 LOWEST_RATE, HIGHEST_RATE = 1_000, 768_000
-_BLOCK_SAMPLES = 1 << 21
+BLOCK_SECONDS = 40
+_READ_SAMPLES = 1 << 19
 # Editors round the times of segments, so the last may end a little after its recording.
 _END_TOLERANCE_SECONDS = 0.5
 # A channel 20 dB below the loudest holds only hiss or crosstalk.
@@ -31,22 +32,56 @@ def read_audio(
     path: Path, sample_rate: int, start: float | None = None, end: float | None = None
 ) -> np.ndarray:
     """The samples from `start` to `end` seconds: float32 [samples], in [-1, 1], at `sample_rate`."""
-    import soundfile
+    blocks = list(audio_blocks(path, sample_rate, start, end))
+    return blocks[0] if len(blocks) == 1 else np.concatenate([np.zeros(0, np.float32), *blocks])
 
-    path = Path(path)
+
+def audio_blocks(
+    path: Path, sample_rate: int, start: float | None = None, end: float | None = None
+) -> Iterator[np.ndarray]:
+    """`read_audio` in constant memory. Every block but the last holds `BLOCK_SECONDS`."""
+    path, peak = Path(path), 0.0
     try:
-        with path.open("rb") as file:
-            source = file if file.seekable() else io.BytesIO(file.read())
-            if not (size := source.seek(0, io.SEEK_END)):
-                return np.zeros(0, np.float32)
-            try:
-                return _decode(with_length(source, size, path), sample_rate, start, end)
-            except soundfile.LibsndfileError as error:
-                return _decode_with_ffmpeg(path, sample_rate, start, end, error.error_string)
+        for block in _regrouped(_channels(path, sample_rate, start, end), BLOCK_SECONDS * sample_rate):
+            peak = max(peak, _peak(block))
+            yield _mono(block, peak)
     except OSError as error:
         raise CsrkitError(f"{path}: cannot be read: {error.strerror}; check the path") from error
     except CsrkitError as error:
         raise CsrkitError(f"{path}: {error}") from error
+
+
+def _channels(path: Path, sample_rate: int, start: float | None, end: float | None) -> Iterator[np.ndarray]:
+    """Pieces of float32 [frames, channels]. ffmpeg takes over where libsndfile gives up."""
+    import soundfile
+
+    done = 0
+    with path.open("rb") as file:
+        source = file if file.seekable() else io.BytesIO(file.read())
+        if not (size := source.seek(0, io.SEEK_END)):
+            return
+        try:
+            for piece in _decode(with_length(source, size, path), sample_rate, start, end):
+                done += len(piece)
+                yield piece
+        except soundfile.LibsndfileError as error:
+            for piece in _decode_with_ffmpeg(path, sample_rate, start, end, error.error_string):
+                yield piece[max(done, 0) :]
+                done -= len(piece)
+
+
+def _regrouped(pieces: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
+    held: list[np.ndarray] = []
+    count = 0
+    for piece in pieces:
+        held.append(piece)
+        count += len(piece)
+        while count >= size:
+            joined = np.concatenate(held)
+            held, count = [joined[size:]], count - size
+            yield joined[:size]
+    if count:
+        yield np.concatenate(held)
 
 
 def prepare_samples(samples: Any, rate: int, target_rate: int) -> np.ndarray:
@@ -64,7 +99,9 @@ def prepare_samples(samples: Any, rate: int, target_rate: int) -> np.ndarray:
         raise CsrkitError(f"samples are shaped {array.shape}, with more channels than frames; transpose them")
     if array.dtype.kind != "f":
         array = _from_integers(array)
-    return _mono(_resampled([np.ascontiguousarray(array, np.float32)], rate, target_rate, array.shape[1]))
+    pieces = _resampled([np.ascontiguousarray(array, np.float32)], rate, target_rate, array.shape[1])
+    resampled = np.concatenate(list(pieces))
+    return _mono(resampled, _peak(resampled))
 
 
 def _from_integers(array: np.ndarray) -> np.ndarray:
@@ -78,11 +115,11 @@ def _from_integers(array: np.ndarray) -> np.ndarray:
     return array.astype(np.float32) / 2.0 ** (bits - 1)
 
 
-def _decode(source: Any, sample_rate: int, start: float | None, end: float | None) -> np.ndarray:
+def _decode(source: Any, sample_rate: int, start: float | None, end: float | None) -> Iterator[np.ndarray]:
     import soundfile
 
     # By descriptor, libsndfile reads without calling back into Python, and without judging by the suffix.
-    if not isinstance(source, io.BytesIO):
+    if isinstance(source, io.BufferedReader):
         source = source.raw
         source.seek(0)
         source = os.dup(source.fileno())
@@ -98,10 +135,12 @@ def _decode(source: Any, sample_rate: int, start: float | None, end: float | Non
             sound.seek(first - run_up)
             sound.read(run_up)
         frames = (sound.frames if end is None else round(end * rate)) - first
-        samples = _mono(_resampled(_blocks(sound, frames), rate, sample_rate, sound.channels))
+        count = 0
+        for piece in _resampled(_blocks(sound, frames), rate, sample_rate, sound.channels):
+            count += len(piece)
+            yield piece
     if frames > rate // 100:  # A stream's header claims more than there is.
-        _check_span(start, end, (start or 0) + len(samples) / sample_rate)
-    return samples
+        _check_span(start, end, (start or 0) + count / sample_rate)
 
 
 def _check_span(start: float | None, end: float | None, seconds: float) -> None:
@@ -113,7 +152,7 @@ def _check_span(start: float | None, end: float | None, seconds: float) -> None:
 def _blocks(sound: Any, frames: int) -> Iterator[np.ndarray]:
     """Read in pieces: a header may claim any length, and a long recording shrinks as it is resampled."""
     while frames > 0:
-        block = sound.read(min(frames, _BLOCK_SAMPLES // sound.channels), "float32", always_2d=True)
+        block = sound.read(min(frames, _READ_SAMPLES // sound.channels), "float32", always_2d=True)
         if not len(block):
             return
         frames -= len(block)
@@ -122,7 +161,7 @@ def _blocks(sound: Any, frames: int) -> Iterator[np.ndarray]:
 
 def _decode_with_ffmpeg(
     path: Path, sample_rate: int, start: float | None, end: float | None, reason: str
-) -> np.ndarray:
+) -> Iterator[np.ndarray]:
     reason = re.sub(r"^Error\s*:\s*", "", reason).rstrip(".")
     damaged = f"not audio, or damaged ({reason}); save it again as WAV or FLAC"
     ffmpeg = shutil.which("ffmpeg")
@@ -152,32 +191,42 @@ def _decode_with_ffmpeg(
         if run.stderr.strip():
             log.warning("%s: damaged or cut off, so some of its audio may be missing; copy it again", path)
         with converted.open("rb") as file:
-            return _decode(file, sample_rate, start, end)
+            yield from _decode(file, sample_rate, start, end)
 
 
-def _resampled(blocks: Iterable[np.ndarray], rate: int, target_rate: int, channels: int) -> np.ndarray:
-    """Join float32 [frames, channels] blocks at the new rate."""
+def check_rate(rate: int) -> None:
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise CsrkitError(f"a sample rate of {rate} Hz is not between {LOWEST_RATE} and {HIGHEST_RATE} Hz")
-    empty = np.zeros((0, channels), np.float32)
+
+
+def _resampled(
+    blocks: Iterable[np.ndarray], rate: int, target_rate: int, channels: int
+) -> Iterator[np.ndarray]:
+    """Float32 [frames, channels] blocks at the new rate."""
+    check_rate(rate)
     if rate == target_rate:
-        return np.concatenate([empty, *blocks])
+        yield from blocks
+        return
     import soxr
 
     stream = soxr.ResampleStream(rate, target_rate, channels, dtype="float32")
-    pieces = [stream.resample_chunk(block) for block in blocks]
-    return np.concatenate([*pieces, stream.resample_chunk(empty, last=True)])
+    yield from map(stream.resample_chunk, blocks)
+    yield stream.resample_chunk(np.zeros((0, channels), np.float32), last=True)
 
 
-def _mono(samples: np.ndarray) -> np.ndarray:
+def _peak(samples: np.ndarray) -> float:
+    low, high = float(samples.min(initial=0)), float(samples.max(initial=0))
+    if not np.isfinite([low, high]).all():
+        raise CsrkitError("some samples are NaN or infinite; export the audio again")
+    return max(high, -low)
+
+
+def _mono(samples: np.ndarray, peak: float) -> np.ndarray:
     """Mix `samples` [frames, channels] down, in place, and bring them into [-1, 1]."""
     if not samples.size:
         return np.zeros(0, np.float32)
-    low, high = float(samples.min()), float(samples.max())
-    if not np.isfinite([low, high]).all():
-        raise CsrkitError("some samples are NaN or infinite; export the audio again")
     # Lossy codecs and resampling overshoot a little. Far beyond that, floats are on an integer's scale.
-    if (peak := max(high, -low)) > 2:
+    if peak > 2:
         samples /= 32768 if 256 < peak <= 32768 else peak
     mono = samples[:, 0] if samples.shape[1] == 1 else samples @ _channel_weights(samples)
     return np.clip(mono, -1, 1, out=mono)

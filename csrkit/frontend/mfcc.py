@@ -60,7 +60,7 @@ class Frontend:
         signal[0] = 0
         margin = (width - step) // 2
         frames = sliding_window_view(np.pad(signal, (margin, width), "reflect"), width)[::step][:count]
-        padded = np.zeros((_BLOCK_FRAMES, self.settings.fft_size), np.float32)
+        padded = np.zeros((min(count, _BLOCK_FRAMES), self.settings.fft_size), np.float32)
         for begin in range(0, count, _BLOCK_FRAMES):
             block = frames[begin : begin + _BLOCK_FRAMES]
             np.multiply(block, self._window, out=padded[: len(block), :width])
