@@ -1,1 +1,21 @@
-"""Word lattices: N-best lists, rescoring, posteriors and files."""
+"""Word lattices: built from the search, stored as HTK SLF, and asked for sentences."""
+
+from csrkit.lattice.building import build_lattice
+from csrkit.lattice.closest import oracle
+from csrkit.lattice.graph import Lattice
+from csrkit.lattice.rescoring import rescore
+from csrkit.lattice.sentences import Sentence, nbest
+from csrkit.lattice.slf import slf_path, write_slf
+from csrkit.lattice.slf_reader import read_slf
+
+__all__ = [
+    "Lattice",
+    "Sentence",
+    "build_lattice",
+    "nbest",
+    "oracle",
+    "read_slf",
+    "rescore",
+    "slf_path",
+    "write_slf",
+]

@@ -1,0 +1,181 @@
+"""From the search's word ends to a lattice.
+
+The search merges paths early, so a word end knows only its best predecessor. But the word's acoustic
+score holds after every end of the same frame and left context, and those are joined to it here, each
+with its own LM score. Ends of one frame with the same state, context and followers are one node.
+
+A word end holds the best score from the start, so a single pass backwards both joins and prunes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csrkit.jit import inlined, kernel
+from csrkit.lattice.graph import NO_WORD, Lattice
+from csrkit.lm.automaton import EOS, Automaton, AutomatonArrays
+from csrkit.search.decoder import Result
+from csrkit.search.expansion import find_arcs
+from csrkit.search.settings import SearchSettings
+
+# A path that ties with the decoder's is put this far behind, more than the rounding of a stored lattice.
+_MARGIN = 5e-4
+_ANY_STATE = -1
+
+
+class _Ends(NamedTuple):
+    """`WordEnds`, in types that do not depend on the search's."""
+
+    word: np.ndarray
+    frame: np.ndarray
+    previous: np.ndarray
+    state: np.ndarray
+    left: np.ndarray
+    gate: np.ndarray
+    followers: np.ndarray
+    score: np.ndarray
+    extra: np.ndarray  # The pronunciation's log-probability and the penalty.
+    may_follow: np.ndarray
+    may_pause: np.ndarray
+    first: np.ndarray  # [frames + 2]: where the ends of each frame begin
+
+
+def build_lattice(
+    result: Result, lm: Automaton, settings: SearchSettings, frame_seconds: float, seconds: float = np.inf
+) -> Lattice:
+    """The paths within `lattice_beam` of `result`, which stays the best. No time exceeds `seconds`."""
+    kept = result.word_ends
+    if kept is None:
+        raise ValueError("a lattice needs a search that was begun with keep_word_ends=True")
+    pronunciation = np.where(kept.word < 0, settings.silence_penalty, kept.logp.astype(np.float64))
+    integers = kept.word, kept.frame, kept.previous, kept.state, kept.left, kept.gate, kept.followers
+    ends = _Ends._make(
+        [
+            *(np.ascontiguousarray(each, np.int32) for each in integers),
+            np.ascontiguousarray(kept.score),
+            pronunciation + settings.word_penalty * (kept.word >= 0),
+            np.ascontiguousarray(kept.may_follow),
+            np.ascontiguousarray(kept.may_pause),
+            np.searchsorted(kept.frame, np.arange(result.frames + 2, dtype=kept.frame.dtype)),
+        ]
+    )
+    rows = _join(ends, lm.arrays, kept.best, result.complete, result.score, float(settings.lattice_beam))
+    source, target, end = rows[:, :3].T.astype(np.int64)
+    word = np.where(end < len(kept.word), ends.word.take(end, mode="clip"), NO_WORD).astype(np.int64)
+    extra = np.where(end < len(kept.word), pronunciation.take(end, mode="clip"), 0.0)
+
+    # Of the arcs that say the same word between the same nodes, a posterior must count only one.
+    order = np.lexsort((-(rows[:, 3] + rows[:, 4] + extra), word, target, source))
+    keys = np.column_stack([source, target, word])[order]
+    distinct = order[np.append(True, (keys[1:] != keys[:-1]).any(axis=1))]
+    times = np.minimum(np.append(kept.frame, result.frames) * frame_seconds, seconds).round(3)
+    lattice = Lattice(
+        times=times,
+        source=source,
+        target=target,
+        word=word,
+        acoustic=rows[:, 3] * settings.lm_weight,
+        lm=rows[:, 4],
+        pronunciation=extra,
+        words=lm.words,  # type: ignore[arg-type]  # Not copied: `with_arcs` takes the few that are used.
+        lm_weight=settings.lm_weight,
+        word_penalty=settings.word_penalty,
+        complete=result.complete,
+    )
+    return lattice.with_arcs(distinct)
+
+
+@inlined
+def _logp(lm: AutomatonArrays, state: int, word: int, next_state: int) -> float:
+    """The best way to read `word` from `state` into `next_state`."""
+    if word < 0:
+        return 0.0 if state == next_state else -np.inf
+    first, last, weight = find_arcs(lm, np.uint32(state), np.uint32(word))
+    best = -np.inf
+    for arc in range(first, last):
+        if next_state == _ANY_STATE or lm.arc_next[arc] == next_state:
+            best = max(best, np.float64(weight) + lm.arc_logp[arc])
+    return best
+
+
+@inlined
+def _closing(ends: _Ends, lm: AutomatonArrays, end: int) -> float:
+    """What it costs to end the sentence after `end`."""
+    if not ends.may_pause[ends.followers[end]]:
+        return -np.inf
+    return _logp(lm, ends.state[end], np.int32(EOS), np.int32(_ANY_STATE))
+
+
+@inlined
+def _node(ends: _Ends, nodes: np.ndarray, end: int, forced: bool) -> int:
+    """The best of the ends that have the same future as `end`, or if `forced` that one, names their node."""
+    if nodes[end] < 0:
+        frame, state, left, followers = ends.frame[end], ends.state[end], ends.left[end], ends.followers[end]
+        best = end
+        for naming in range(2):
+            for other in range(ends.first[frame], ends.first[frame + 1]):
+                if ends.state[other] == state and ends.left[other] == left:  # noqa: SIM102
+                    if ends.followers[other] == followers:
+                        if naming:
+                            nodes[other] = best
+                        elif not forced and ends.score[other] > ends.score[best]:
+                            best = other
+    return nodes[end]
+
+
+@kernel
+def _join(
+    ends: _Ends, lm: AutomatonArrays, winner: int, complete: bool, best: float, beam: float
+) -> np.ndarray:
+    """A row for each arc: source, target, word end, weighted acoustic score, LM score.
+
+    Nodes are named by their word ends, and the final one by the count of those.
+    """
+    final, cutoff = len(ends.word), best - beam
+    nodes, on_path, after = np.full(final, -1), np.zeros(final, np.bool_), np.full(final, -np.inf)
+    end = winner
+    while end > 0:
+        on_path[_node(ends, nodes, end, True)] = True
+        end = ends.previous[end]
+    # The last arc of an unfinished path carries the part of a word that it had reached.
+    logp = _closing(ends, lm, winner) if complete else 0.0
+    after[winner] = best - ends.score[winner]
+    arcs = [(winner, final, final, after[winner] - logp, logp)]
+    for end in range(ends.first[-2] if complete else final, final):
+        logp = _closing(ends, lm, end) if ends.score[end] >= cutoff else -np.inf
+        total = ends.score[end] + logp
+        if logp > -np.inf and total >= cutoff and _node(ends, nodes, end, False) == end and end != winner:
+            lowered = min(0.0, best - _MARGIN - total)
+            after[end] = lowered + logp
+            arcs.append((end, final, final, lowered, logp))
+
+    for end in range(final - 1, 0, -1):
+        target, word, previous = nodes[end], ends.word[end], np.int64(ends.previous[end])
+        if target < 0 or after[target] == -np.inf:
+            continue
+        if target != end and ends.score[end] + after[target] < cutoff:
+            continue
+        own = _logp(lm, ends.state[previous], word, ends.state[end])
+        gain = ends.score[end] - ends.score[previous] - own
+        previous = _node(ends, nodes, previous, False)
+        for source in range(ends.first[ends.frame[previous]], ends.first[ends.frame[previous] + 1]):
+            needed = source == previous and target == end  # It keeps the node within reach of the start.
+            arriving, followers = ends.score[source] + gain, ends.followers[source]
+            if source != previous and (
+                ends.left[source] != ends.left[previous]
+                or arriving + after[target] < cutoff
+                or not (ends.may_pause[followers] if word < 0 else ends.may_follow[followers, ends.gate[end]])
+            ):
+                continue
+            logp = _logp(lm, ends.state[source], word, ends.state[end])
+            excess = arriving + logp - ends.score[target]
+            # A path that beats the node's best is one that the search pruned, and stays out.
+            unwanted = logp == -np.inf or excess > _MARGIN or arriving + logp + after[target] < cutoff
+            if needed or (not unwanted and _node(ends, nodes, source, False) == source):
+                acoustic = gain - max(0.0, excess + (_MARGIN if on_path[target] and not needed else 0.0))
+                after[source] = max(after[source], acoustic + logp + after[target])
+                arcs.append((source, target, end, acoustic - ends.extra[end], logp))
+    rows = np.empty((len(arcs), 5))
+    for row, arc in enumerate(arcs):
+        rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4] = arc
+    return rows

@@ -1,0 +1,87 @@
+"""The lattice itself, and the forward and backward scores of its nodes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from csrkit.jit import kernel
+
+NO_WORD = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Sentences as the paths from node 0 to the last node. Every node lies on such a path.
+
+    Each arc leads to a higher node, and arcs are sorted by their source. As in the search, a path
+    scores acoustic / `lm_weight` + lm + pronunciation, and `word_penalty` for each word.
+    """
+
+    times: np.ndarray  # float64 [nodes], seconds
+    source: np.ndarray  # int64 [arcs]
+    target: np.ndarray  # int64 [arcs]
+    word: np.ndarray  # int64 [arcs]: an index into `words`, or NO_WORD for silence and the sentence's end
+    acoustic: np.ndarray  # float64 [arcs]: the log-likelihood, unweighted
+    lm: np.ndarray  # float64 [arcs]
+    pronunciation: np.ndarray  # float64 [arcs]: the variant's log-probability, or the silence penalty
+    words: tuple[str, ...]  # All different.
+    lm_weight: float
+    word_penalty: float
+    complete: bool = True  # False if the search ended in mid-sentence, so that no path pays for `</s>`.
+    utterance: str = ""  # The id in a stored lattice.
+
+    def scores(self) -> np.ndarray:
+        """What each arc adds to a path's score."""
+        penalties = self.word_penalty * (self.word != NO_WORD)
+        return self.acoustic / self.lm_weight + self.lm + self.pronunciation + penalties
+
+    def forward(self, scores: np.ndarray, summed: bool = False) -> np.ndarray:
+        """For each node the score of the best path from the start, or the log of the sum over all."""
+        return _sweep(self.source, self.target, scores, len(self.times), summed, False)
+
+    def backward(self, scores: np.ndarray, summed: bool = False) -> np.ndarray:
+        """The same for the paths from each node to the end."""
+        return _sweep(self.target, self.source, scores, len(self.times), summed, True)
+
+    def with_arcs(self, arcs: np.ndarray) -> "Lattice":
+        """Only these arcs, which must form whole paths, and the nodes and words that they use."""
+        arcs = arcs[np.argsort(self.source[arcs], kind="stable")]
+        nodes = np.zeros(len(self.times), bool)
+        nodes[0] = nodes[self.target[arcs]] = True
+        numbers = np.cumsum(nodes) - 1
+        used, word = np.unique(np.append(self.word[arcs], NO_WORD), return_inverse=True)
+        return replace(
+            self,
+            times=self.times[nodes],
+            source=numbers[self.source[arcs]],
+            target=numbers[self.target[arcs]],
+            word=word[:-1] - 1,
+            acoustic=self.acoustic[arcs],
+            lm=self.lm[arcs],
+            pronunciation=self.pronunciation[arcs],
+            words=tuple(self.words[index] for index in used[1:].tolist()),
+        )
+
+    def pruned(self, beam: float = np.inf) -> "Lattice":
+        """The arcs of the whole paths that score within `beam` of the best."""
+        scores = self.scores()
+        before, after = self.forward(scores), self.backward(scores)
+        through = before[self.source] + scores + after[self.target]
+        # The arcs of one path differ in rounding, and must stay or go together.
+        cutoff = after[0] - beam - 1e-9 * (1 + abs(after[0]))
+        marks = np.where(through >= cutoff, 0.0, -np.inf)
+        whole = self.forward(marks)[self.source] + marks + self.backward(marks)[self.target]
+        return self.with_arcs(np.flatnonzero(whole == 0))
+
+
+@kernel
+def _sweep(
+    known: np.ndarray, reached: np.ndarray, scores: np.ndarray, count: int, summed: bool, backward: bool
+) -> np.ndarray:
+    totals = np.full(count, -np.inf)
+    totals[count - 1 if backward else 0] = 0.0
+    for step in range(len(scores)):
+        arc = len(scores) - 1 - step if backward else step
+        old, new = totals[reached[arc]], totals[known[arc]] + scores[arc]
+        totals[reached[arc]] = np.logaddexp(old, new) if summed else max(old, new)
+    return totals

@@ -1,0 +1,81 @@
+"""The best sentences of a lattice."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, islice
+
+import numpy as np
+
+from csrkit.lattice.graph import NO_WORD, Lattice
+from csrkit.transcript import Word
+
+# A path's arcs as a linked list, last first, so that paths share their beginnings.
+_Trail = tuple[int, "_Trail"] | None
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """Some words by their best path. With another LM the score would be `score - lm + that LM's`."""
+
+    words: tuple[Word, ...]
+    score: float  # As the search counts it.
+    acoustic: float  # The log-likelihood, unweighted.
+    lm: float  # The log-probability, `</s>` included.
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.word for word in self.words)
+
+
+def nbest(lattice: Lattice, n: int) -> list[Sentence]:
+    """The `n` best sequences of words, best first. Paths that differ in anything else count once."""
+    scores = lattice.scores()
+    return [sentence_along(lattice, scores, arcs) for arcs in islice(_paths(lattice, scores), n)]
+
+
+def sentence_along(lattice: Lattice, scores: np.ndarray, arcs: np.ndarray) -> Sentence:
+    spoken = arcs[lattice.word[arcs] != NO_WORD]
+    words = [lattice.words[word] for word in lattice.word[spoken].tolist()]
+    starts, ends = (lattice.times[nodes[spoken]].tolist() for nodes in (lattice.source, lattice.target))
+    totals = (float(each[arcs].sum()) for each in (scores, lattice.acoustic, lattice.lm))
+    return Sentence(tuple(map(Word, words, starts, ends)), *totals)
+
+
+def _paths(lattice: Lattice, scores: np.ndarray) -> Iterator[np.ndarray]:
+    """The best path of each sentence, in order: A* with the exact score to come as its estimate.
+
+    The first path to reach a node with certain words is the best one, so any later one is dropped. A
+    path takes the best arc out of each node, and leaves the next best on the heap, at what it would lose.
+    """
+    after = lattice.backward(scores)
+    onward = scores + after[lattice.target]
+    order = np.lexsort((-onward, lattice.source))
+    first_arc = np.searchsorted(lattice.source, np.arange(len(after) + 1))
+    losses = (onward[order][first_arc[lattice.source]] - onward[order]).tolist()
+    targets, words, first = lattice.target[order].tolist(), lattice.word[order].tolist(), first_arc.tolist()
+
+    prefixes: dict[tuple[int, int], int] = {}  # A trie of word sequences. The empty one is 0.
+    seen: set[tuple[int, int]] = set()
+    ticket = count()
+    heap: list[tuple[float, int, float, int, int, int, _Trail]] = [(0.0, next(ticket), 0.0, 0, 0, 0, None)]
+    while heap:
+        _, _, lost, node, arc, prefix, trail = heapq.heappop(heap)
+        while node < len(after) - 1:
+            if arc + 1 < first[node + 1]:
+                heapq.heappush(
+                    heap, (lost + losses[arc + 1], next(ticket), lost, node, arc + 1, prefix, trail)
+                )
+            if words[arc] != NO_WORD:
+                prefix = prefixes.setdefault((prefix, words[arc]), len(prefixes) + 1)
+            lost, node, trail = lost + losses[arc], targets[arc], (arc, trail)
+            if (node, prefix) in seen:
+                break
+            seen.add((node, prefix))
+            arc = first[node]
+        else:
+            arcs = []
+            while trail is not None:
+                arc, trail = trail
+                arcs.append(arc)
+            yield order[arcs[::-1]]
