@@ -1,11 +1,13 @@
 """All that turns a spectrum into scores for HMM states, and its file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from csrkit.acoustic.discrete import Histograms
 from csrkit.acoustic.gaussians import Gaussians
 from csrkit.acoustic.hmm import POSITIONS, SPECIAL_PHONES, HmmSet
 from csrkit.acoustic.network import Committee
@@ -17,7 +19,15 @@ from csrkit.frontend.settings import FrontendSettings
 from csrkit.storage import Arrays, open_arrays, save_arrays
 
 _SCORERS = ("scorer", "phone_scorer", "unadapted_scorer")
+_GENDER_SCORERS = ("scorer", "phone_scorer")
 _HMM_ARRAYS = tuple(field.name for field in fields(HmmSet) if field.name != "phones")
+
+
+@dataclass(frozen=True, eq=False)
+class GenderSet:
+    name: str  # "male" or "female"
+    scorer: Scorer  # for the pooled model's HMMs
+    phone_scorer: Scorer  # three outputs a phone, by which the set is chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +38,7 @@ class Acoustics:
     scorer: Scorer
     phone_scorer: Scorer | None = None  # the cheap model of the phoneme look-ahead: three outputs a phone
     unadapted_scorer: Scorer | None = None  # for the first pass, where `scorer` expects adapted features
+    genders: tuple[GenderSet, ...] = ()
 
     def features(self, spectrum: np.ndarray) -> np.ndarray:
         if self.projection is None:
@@ -38,7 +49,9 @@ class Acoustics:
     def gaussians(self) -> Gaussians:
         """The scorer, for the work that only Gaussian mixtures can do."""
         if not isinstance(self.scorer, Gaussians):
-            raise CsrkitError("this needs a model of Gaussian mixtures; train one without a network")
+            raise CsrkitError(
+                "this needs a model of Gaussian mixtures; train one without a network or a discrete stage"
+            )
         return self.scorer
 
     def save(self, path: Path) -> None:
@@ -47,8 +60,12 @@ class Acoustics:
         arrays["filter_bank"] = self.frontend.filter_bank
         if self.projection is not None:
             header["context"], arrays["projection"] = self.projection.context, self.projection.matrix
-        for role in _SCORERS:
-            if (scorer := getattr(self, role)) is not None:
+        scorers = {role: getattr(self, role) for role in _SCORERS}
+        for gender in self.genders:
+            header.setdefault("genders", []).append(gender.name)
+            scorers |= {f"{gender.name}_{role}": getattr(gender, role) for role in _GENDER_SCORERS}
+        for role, scorer in scorers.items():
+            if scorer is not None:
                 header[role], parts = scorer.stored()
                 arrays |= {f"{role}.{name}": array for name, array in parts.items()}
         save_arrays(path, arrays, header)
@@ -58,11 +75,14 @@ class Acoustics:
         arrays, header = open_arrays(path)
         try:
             projection = Projection(header["context"], arrays["projection"]) if "context" in header else None
-            scorers = {
-                role: _restore(header[role], _part(arrays, role)) for role in _SCORERS if role in header
-            }
+            scorers = {role: _restore(header, arrays, role) for role in _SCORERS if role in header}
+            genders = tuple(
+                GenderSet(name, *(_restore(header, arrays, f"{name}_{role}") for role in _GENDER_SCORERS))
+                for name in header.get("genders", ())
+            )
             hmms = HmmSet(tuple(header["phones"]), **_part(arrays, "hmms"))
-            acoustics = cls(Frontend(settings, arrays["filter_bank"]), projection, hmms, **scorers)
+            frontend = Frontend(settings, arrays["filter_bank"])
+            acoustics = cls(frontend, projection, hmms, **scorers, genders=genders)
             _check_hmms(hmms)
             acoustics._check_sizes()
         except (KeyError, ValueError, TypeError, IndexError) as error:
@@ -75,22 +95,26 @@ class Acoustics:
             raise ValueError("its filter bank does not fit the front end's settings")
         size = self.features(np.zeros((1, self.frontend.settings.filters), np.float32)).shape[1]
         wanted = (self.hmms.output_count, 3 * len(self.hmms.phones), self.hmms.output_count)
-        for role, outputs in zip(_SCORERS, wanted, strict=True):
-            scorer = getattr(self, role)
-            if scorer is not None and (scorer.input_size, scorer.output_count) != (size, outputs):
-                raise ValueError("a scorer does not fit the features or the HMMs")
+        for owner in (self, *self.genders):
+            for role, outputs in zip(_SCORERS, wanted, strict=True):
+                scorer = getattr(owner, role, None)
+                if scorer is not None and (scorer.input_size, scorer.output_count) != (size, outputs):
+                    raise ValueError("a scorer does not fit the features or the HMMs")
 
 
 def _part(arrays: Arrays, prefix: str) -> Arrays:
     return {name.partition(".")[2]: array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
 
 
-def _restore(header: dict[str, Any], arrays: Arrays) -> Scorer:
-    if header["kind"] == "gaussians":
-        return Gaussians.restore(header, arrays)
-    if header["kind"] == "network":
-        return Committee.restore(header, arrays)
-    raise ValueError(f"unknown scorer {header['kind']!r}")
+def _restore(header: dict[str, Any], arrays: Arrays, role: str) -> Scorer:
+    kinds: dict[str, Callable[[dict[str, Any], Arrays], Scorer]] = {
+        "gaussians": Gaussians.restore,
+        "discrete": Histograms.restore,
+        "network": Committee.restore,
+    }
+    if (kind := header[role]["kind"]) not in kinds:
+        raise ValueError(f"unknown scorer {kind!r}")
+    return kinds[kind](header[role], _part(arrays, role))
 
 
 def _check_hmms(hmms: HmmSet) -> None:

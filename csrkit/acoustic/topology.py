@@ -1,10 +1,10 @@
 """The shapes of an HMM, and HMM sets made of one shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csrkit.acoustic.hmm import IMPOSSIBLE, POSITIONS, HmmSet
+from csrkit.acoustic.hmm import IMPOSSIBLE, POSITIONS, SKIP, HmmSet
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,17 @@ class Topology:
 
 THREE_STATES = Topology((0, 1, 2), ((0.65, 0.35, 0),) * 3)
 
+# A second-order HMM as a first-order one on pairs of states. Each of the three states appears twice, as
+# "just entered" and then as "stayed in". The first never loops: it stays by NEXT and moves on by SKIP.
+SECOND_ORDER = Topology((0, 0, 1, 1, 2, 2), ((0, 0.65, 0.35), (0.65, 0.35, 0)) * 3)
+
+TOPOLOGIES = {"hmm1": THREE_STATES, "hmm2": SECOND_ORDER}
+
 # One output for a phone's first frame and one for the rest, so that it fits in a single frame at a low
 # frame rate. The network learns durations, so no move costs anything.
 ONE_FRAME_OR_MORE = Topology((0, 1), ((0, 1, 1), (1, 1, 0)))
+
+_LONGEST_CHAIN = 24  # The search gives every hypothesis room for the longest HMM.
 
 
 def hmm_set(
@@ -56,6 +64,23 @@ def monophones(phones: tuple[str, ...], topology: Topology = THREE_STATES) -> Hm
     outputs = np.arange(len(phones) * topology.output_count).reshape(len(phones), 1, 1, 1, -1)
     one_class = np.zeros(len(phones), np.int32)
     return hmm_set(phones, topology, np.repeat(outputs, POSITIONS, axis=1), one_class, one_class)
+
+
+def durational(phones: tuple[str, ...], means: np.ndarray, variances: np.ndarray) -> HmmSet:
+    """One output a phone, on a chain of as many states as its mean length in frames.
+
+    Staying and skipping have one probability p, so a path advances a state a frame on average, and
+    the length of n states has a variance near 2pn. A phone whose mean is 0 keeps three plain states.
+    """
+    hmms = monophones(phones, replace(THREE_STATES, emissions=(0, 0, 0)))
+    lengths = np.where(means > 0, np.clip(np.rint(means), 1, _LONGEST_CHAIN), 3).astype(np.int32)
+    p = np.clip(variances / (2 * lengths), 0.05, 1 / 3)
+    moves = np.where((means > 0)[:, None], np.column_stack([p, 1 - 2 * p, p]), THREE_STATES.moves[0])
+    moves = np.repeat(moves[:, None], lengths.max(), axis=1)
+    moves[np.arange(len(phones)), lengths - 1, SKIP] = 0
+    inside = np.arange(lengths.max()) < lengths[:, None]
+    transitions = log_weights(inside[..., None] * moves / moves.sum(axis=-1, keepdims=True))
+    return replace(hmms, lengths=lengths, outputs=hmms.outputs[:, :1] * inside, transitions=transitions)
 
 
 def log_weights(weights: np.ndarray) -> np.ndarray:

@@ -28,8 +28,8 @@ class TooLittleSpeech(Exception):
 
 class Aligned(NamedTuple):
     example: Example
-    # int32 [frames]: node · STATES + place in its HMM. Nodes are phones in context, so a path outlives
-    # any tying of their states.
+    # int32 [frames]: node · STATES + which third of the phone. Nodes are phones in context, so a path
+    # outlives any tying of their states, and any topology.
     states: np.ndarray
     transform: np.ndarray | None
 
@@ -43,14 +43,20 @@ class Aligned(NamedTuple):
         return self.example.graph.nodes[self.states // STATES]
 
     def outputs(self, hmms: HmmSet) -> np.ndarray:
-        """The output of each state of the graph."""
-        return hmms.outputs[self.example.graph.hmms(hmms)].ravel()
+        """The output of each third of each node. An HMM of under three states has its first throughout."""
+        own = self.example.graph.hmms(hmms)[:, None]
+        return hmms.outputs[own, np.arange(STATES) * (hmms.lengths[own] // STATES)].ravel()
 
     def features(self, projection: Projection) -> np.ndarray:
         return self.adapted(projection(self.example.cepstra))
 
     def adapted(self, features: np.ndarray) -> np.ndarray:
         return features if self.transform is None else apply_affine(self.transform, features)
+
+
+def as_thirds(states: np.ndarray, hmms: HmmSet) -> np.ndarray:
+    """The trellis's states as a path stores them: the two of a second-order pair become one."""
+    return states // (hmms.outputs.shape[1] // STATES)
 
 
 class AlignedShard:

@@ -15,6 +15,7 @@ class ContextStatistics:
     phone_count: int
     keys: np.ndarray  # int64 [contexts], sorted: (phone, position, left, right) as one number
     moments: np.ndarray  # [contexts, STATES, 2 · features + 1]: the sums of [x, x², 1]
+    occurrences: np.ndarray  # [contexts]
 
     @property
     def contexts(self) -> tuple[np.ndarray, ...]:
@@ -23,10 +24,12 @@ class ContextStatistics:
 
     def __iadd__(self, other: "ContextStatistics") -> "ContextStatistics":
         keys = np.union1d(self.keys, other.keys)
-        moments = np.zeros((len(keys), *self.moments.shape[1:]))
-        moments[np.searchsorted(keys, self.keys)] = self.moments
-        moments[np.searchsorted(keys, other.keys)] += other.moments
-        return ContextStatistics(self.phone_count, keys, moments)
+        moments, occurrences = np.zeros((len(keys), *self.moments.shape[1:])), np.zeros(len(keys), np.int64)
+        for part in (self, other):
+            places = np.searchsorted(keys, part.keys)
+            moments[places] += part.moments
+            occurrences[places] += part.occurrences
+        return ContextStatistics(self.phone_count, keys, moments, occurrences)
 
 
 def gather_contexts(shard: AlignedShard, projection: Projection, phone_count: int) -> ContextStatistics:
@@ -43,7 +46,8 @@ def gather_contexts(shard: AlignedShard, projection: Projection, phone_count: in
     label = np.concatenate(labels)
     keys, places = np.unique(label // STATES, return_inverse=True)
     moments = sum_by(places * STATES + label % STATES, np.concatenate(runs), len(keys) * STATES)
-    return ContextStatistics(phone_count, keys, moments.reshape(len(keys), STATES, width))
+    occurrences = np.bincount(places[label % STATES == 0], minlength=len(keys))
+    return ContextStatistics(phone_count, keys, moments.reshape(len(keys), STATES, width), occurrences)
 
 
 def sum_by(labels: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:

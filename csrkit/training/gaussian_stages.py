@@ -9,17 +9,18 @@ import numpy as np
 from csrkit.acoustic.acoustics import Acoustics
 from csrkit.acoustic.gaussians import Gaussians, expand
 from csrkit.acoustic.hmm import HmmSet
-from csrkit.acoustic.topology import monophones
+from csrkit.acoustic.topology import THREE_STATES, TOPOLOGIES, monophones
 from csrkit.errors import CsrkitError
 from csrkit.frontend import Frontend
 from csrkit.frontend.projection import Projection
 from csrkit.progress import log, progress
 from csrkit.training.alignments import AlignedCorpus, AlignedShard, TooLittleSpeech
 from csrkit.training.contexts import gather_contexts
+from csrkit.training.count_tying import tie_by_counts
 from csrkit.training.settings import TrainingSettings
 from csrkit.training.statistics import GaussianSystem, Pass, Statistics, gather
 from csrkit.training.transforms import adapt_speakers, apply_mllt, estimate_lda
-from csrkit.training.tying import tie_triphones
+from csrkit.training.tying import tie_by_trees
 from csrkit.training.updates import (
     mixture_sizes,
     split,
@@ -48,7 +49,8 @@ class GaussianStage:
 
     def monophones(self) -> Acoustics:
         """From a flat start. Where later stages follow, they stay small and hear part of the corpus."""
-        hmms = monophones(self.phones)
+        topology = THREE_STATES if self.always_retrained else TOPOLOGIES[self.settings.topology]
+        hmms = monophones(self.phones, topology)
         system = self._flat(Projection.deltas(self.frontend.settings), hmms)
         lengths = np.sort(self.corpus.lengths)
         budget = np.clip(lengths.sum() // 4, *_FLAT_START_FRAMES)
@@ -66,7 +68,7 @@ class GaussianStage:
 
     def triphones(self, previous: Acoustics) -> Acoustics:
         self.corpus.require_minutes(_LEAST_MINUTES[self.name], self.frontend.step_seconds)
-        return self._finish(self._tie_and_grow(_system(previous).projection))
+        return self._finish(self._tie_and_grow(GaussianSystem.of(previous).projection))
 
     def lda_mllt(self, previous: Acoustics) -> Acoustics:
         self.corpus.require_minutes(_LEAST_MINUTES[self.name], self.frontend.step_seconds)
@@ -77,32 +79,38 @@ class GaussianStage:
     def sat(self, previous: Acoustics) -> Acoustics:
         """Speaker-adaptive training: the Gaussians model features that each speaker's fMLLR has mapped."""
         self.corpus.require_minutes(_LEAST_MINUTES[self.name], self.frontend.step_seconds)
-        adapted, frames = self.corpus.total(adapt_speakers, _system(previous))
+        adapted, frames = self.corpus.total(adapt_speakers, GaussianSystem.of(previous))
         if adapted < frames / 2:
             raise TooLittleSpeech(
                 "most speakers have too little speech for a transform; name the speakers in a manifest"
             )
         if adapted < frames:
             log.info("%s: %.1f%% of the speech has no transform", self.name, 100 - 100 * adapted / frames)
-        system = self._tie_and_grow(_system(previous).projection, _readapt)
+        system = self._tie_and_grow(GaussianSystem.of(previous).projection, _readapt)
         acoustics = self._finish(system)
         moments = self.corpus.total(gather, system, Pass("fixed", unadapted=True)).moments
         unadapted = update_gaussians(system.gaussians, moments, self.settings.variance_floor)
         return replace(acoustics, unadapted_scorer=unadapted)
 
     def _tie_and_grow(self, projection: Projection, transform: Transform | None = None) -> GaussianSystem:
-        if "triphones" in self.settings.stages:
-            contexts = self.corpus.total(gather_contexts, projection, len(self.phones))
-            hmms = tie_triphones(contexts, self.phones, self._tied_states)
-            log.info("%s: %d tied states for %d contexts", self.name, hmms.output_count, len(contexts.keys))
-            del contexts
-        else:
-            hmms = monophones(self.phones)
         passes = [self._pass("viterbi"), *[Pass("fixed")] * (self.settings.passes - 1)]
         if self.settings.method == "baum-welch":
             passes = [self._pass("baum-welch")] * self.settings.passes
-        system = self._flat(projection, hmms)
+        system = self._flat(projection, self._tie(projection))
         return self._grow(system, [Pass("fixed")], passes, self._gaussians, self.settings.mixtures, transform)
+
+    def _tie(self, projection: Projection) -> HmmSet:
+        settings, topology = self.settings, TOPOLOGIES[self.settings.topology]
+        if "triphones" not in settings.stages:
+            return monophones(self.phones, topology)
+        contexts = self.corpus.total(gather_contexts, projection, len(self.phones))
+        most, right = self._tied_states, settings.units == "triphones"
+        if settings.tying == "counts":
+            hmms = tie_by_counts(contexts, self.phones, most, settings.least_context_count, right, topology)
+        else:
+            hmms = tie_by_trees(contexts, self.phones, most, right, topology)
+        log.info("%s: %d tied states for %d contexts", self.name, hmms.output_count, len(contexts.keys))
+        return hmms
 
     def _grow(
         self,
@@ -162,15 +170,23 @@ class GaussianStage:
     def _finish(self, system: GaussianSystem) -> Acoustics:
         """Align the whole corpus for the next stage, and fit the phoneme look-ahead's small model to it."""
         self._gather(system, self._pass("viterbi"), "alignment")
-        small = self._flat(system.projection, monophones(self.phones))
-        for number in range(1 + _PHONE_SCORER_PASSES):
+        small = self.phone_models(system.projection, 2)
+        return Acoustics(self.frontend, system.projection, system.hmms, system.gaussians, small.gaussians)
+
+    def phone_models(self, projection: Projection, mixtures: int) -> GaussianSystem:
+        """Three small mixtures a phone, without context, fitted to the stored paths."""
+        small, doublings = self._flat(projection, monophones(self.phones)), (mixtures - 1).bit_length()
+        for number in range(doublings + _PHONE_SCORER_PASSES):
             statistics = self.corpus.total(gather, small, Pass("fixed"))
             small = self._updated(small, statistics)
-            if number == 0:
+            if number < doublings:
                 counts = statistics.moments[:, 2 * small.gaussians.input_size]
-                pairs = split(small.gaussians, counts, mixture_sizes(counts, 0, 2), np.random.default_rng(0))
-                small = replace(small, gaussians=pairs)
-        return Acoustics(self.frontend, system.projection, system.hmms, system.gaussians, small.gaussians)
+                frames = np.add.reduceat(counts, small.gaussians.first[:-1])
+                sizes = mixture_sizes(frames, 0, min(mixtures, 2 << number))
+                small = replace(
+                    small, gaussians=split(small.gaussians, counts, sizes, np.random.default_rng(0))
+                )
+        return small
 
     def _flat(self, projection: Projection, hmms: HmmSet) -> GaussianSystem:
         """Every state as the one Gaussian of all frames."""
@@ -188,6 +204,12 @@ class GaussianStage:
         return all(60 * self._hours < _LEAST_MINUTES.get(stage, math.inf) for stage in self.settings.stages)
 
     @property
+    def always_retrained(self) -> bool:
+        """Whether a later stage is sure to make new HMMs. `sat` is not, as it also needs speakers."""
+        later = set(self.settings.stages) - {"sat"}
+        return any(60 * self._hours >= _LEAST_MINUTES.get(stage, math.inf) for stage in later)
+
+    @property
     def _hours(self) -> float:
         return self.corpus.hours(self.frontend.step_seconds)
 
@@ -198,11 +220,6 @@ class GaussianStage:
     @property
     def _gaussians(self) -> int:
         return self.settings.gaussians or min(80_000, round(3600 * self._hours**0.8))
-
-
-def _system(acoustics: Acoustics) -> GaussianSystem:
-    assert acoustics.projection is not None  # Only a network reads the bands.
-    return GaussianSystem(acoustics.projection, acoustics.hmms, acoustics.gaussians)
 
 
 def _readapt(corpus: AlignedCorpus, system: GaussianSystem) -> GaussianSystem:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from csrkit.errors import require, require_choice
 
-STAGES = ("monophones", "triphones", "lda-mllt", "sat", "network")
+STAGES = ("monophones", "triphones", "lda-mllt", "sat", "discrete", "network")
 
 
 @dataclass(frozen=True)
@@ -12,6 +12,10 @@ class TrainingSettings:
     stages: tuple[str, ...] = ("monophones", "triphones", "lda-mllt", "sat")
     method: str = "auto"  # "baum-welch", "viterbi", or "auto": Baum-Welch for monophones alone
     emission: str = "sum"
+    topology: str = "hmm1"  # or "hmm2", whose transitions depend on the last two states
+    units: str = "triphones"  # or "diphones": a phone in its left context
+    tying: str = "tree"  # or "counts": units for frequent contexts, and the plain phone elsewhere
+    least_context_count: int = 100
     tied_states: int = 0  # 0: by the amount of speech
     gaussians: int = 0  # in all, shared out by each state's frames; 0: by the amount of speech
     mixtures: int = 0  # if not 0, this many Gaussians in every state instead
@@ -21,6 +25,8 @@ class TrainingSettings:
     alignment_beam: float = 100.0
     lda_context: int = 4  # frames on each side
     lda_size: int = 40
+    codebook: int = 256  # the discrete stage's codewords
+    genders: bool = False  # a male and a female set beside the pooled one
     lm_order: int = 3
     lm_smoothing: str = "ktss"
 
@@ -30,6 +36,23 @@ class TrainingSettings:
             "training.stages",
             f"monophones, then any of {', '.join(STAGES[1:])} in that order",
         )
+        require(
+            not {"discrete", "network"} <= set(self.stages),
+            "training.stages",
+            "a list that ends in discrete or in network, not both",
+        )
+        plain = [stage for stage in self.stages if stage not in ("sat", "discrete", "network")]
+        require(
+            not self.genders or len(plain) == len(self.stages),
+            "training.genders",
+            f"false with the {self.stages[-1]} stage, since gender sets are Gaussians of unadapted features; "
+            f"to have them, set training.stages={','.join(plain)}",
+        )
+        require_choice(self.topology, "training.topology", ("hmm1", "hmm2"))
+        require_choice(self.units, "training.units", ("triphones", "diphones"))
+        require_choice(self.tying, "training.tying", ("tree", "counts"))
+        require(self.least_context_count >= 1, "training.least_context_count", "at least 1")
+        require(2 <= self.codebook <= 4096, "training.codebook", "from 2 to 4096")
         require_choice(self.method, "training.method", ("auto", "baum-welch", "viterbi"))
         require_choice(self.emission, "training.emission", ("sum", "max"))
         require(0 <= self.tied_states <= 30_000, "training.tied_states", "from 0 to 30000")
@@ -51,6 +74,7 @@ class TrainingSettings:
 class NetworkSettings:
     objective: str = "mmi"  # lattice-free MMI, or "cross-entropy"
     units: str = "tied"  # or "phones"
+    topology: str = "three-state"  # of cross-entropy's phones; or "durational"
     input: str = "bands"  # the normalised mel bands, or "cepstra" with their deltas
     context: int = 4  # input frames on each side
     stride: int = 3  # input frames for each frame of scores
@@ -65,6 +89,12 @@ class NetworkSettings:
     def __post_init__(self) -> None:
         require_choice(self.objective, "network.objective", ("mmi", "cross-entropy"))
         require_choice(self.units, "network.units", ("tied", "phones"))
+        require_choice(self.topology, "network.topology", ("three-state", "durational"))
+        require(
+            self.topology != "durational" or (self.objective, self.units) == ("cross-entropy", "phones"),
+            "network.topology",
+            "three-state, unless network.objective is cross-entropy and network.units is phones",
+        )
         require_choice(self.input, "network.input", ("bands", "cepstra"))
         require(0 <= self.context <= 20, "network.context", "from 0 to 20")
         require(1 <= self.stride <= 3, "network.stride", "1, 2 or 3")

@@ -40,6 +40,10 @@ class Shard:
         arrays, header = open_arrays(path)
         return cls(path, np.diff(arrays["offsets"][:, 0]), tuple(header["problems"]))
 
+    @property
+    def ids(self) -> list[str]:
+        return list(open_arrays(self.path)[1]["ids"])
+
     def __iter__(self) -> Iterator[Example]:
         arrays, header = open_arrays(self.path)
         offsets = arrays["offsets"].tolist()

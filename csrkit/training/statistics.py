@@ -4,12 +4,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from csrkit.acoustic.acoustics import Acoustics
 from csrkit.acoustic.gaussians import Gaussians, expand, mixture_terms, relative_terms
 from csrkit.acoustic.hmm import HmmSet
 from csrkit.alignment.trellis import occupancy
 from csrkit.frontend.projection import Projection
 from csrkit.jit import kernel
-from csrkit.training.alignments import UNALIGNED, AlignedShard
+from csrkit.training.alignments import UNALIGNED, AlignedShard, as_thirds
+from csrkit.training.updates import transition_classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,11 @@ class GaussianSystem:
     hmms: HmmSet
     gaussians: Gaussians
 
+    @classmethod
+    def of(cls, acoustics: Acoustics) -> "GaussianSystem":
+        assert acoustics.projection is not None  # Only a network reads the bands.
+        return cls(acoustics.projection, acoustics.hmms, acoustics.gaussians)
+
 
 @dataclass(frozen=True)
 class Pass:
@@ -27,12 +34,13 @@ class Pass:
     beam: float = 0.0
     longest: int = 2**31  # Utterances of more frames sit this pass out.
     unadapted: bool = False  # Share out frames by their adapted features, but count the unadapted ones.
+    only: frozenset[str] | None = None  # the ids of the utterances that take part, if not all
 
 
 @dataclass(eq=False)
 class Statistics:
     moments: np.ndarray  # [gaussians, padded]: the weighted sums of [x, x², 1]
-    moves: np.ndarray  # [outputs, 3]: STAY, NEXT and SKIP from the states with that output
+    moves: np.ndarray  # [2 · outputs, 3]: STAY, NEXT and SKIP from each of the `transition_classes`
     log_likelihood: float = 0.0  # of the emissions alone, in a pass over fixed paths
     frames: int = 0
     failures: int = 0
@@ -45,11 +53,11 @@ class Statistics:
 
 def gather(shard: AlignedShard, system: GaussianSystem, plan: Pass) -> Statistics:
     """One pass over a shard. A Viterbi pass also stores its paths."""
-    gaussians = system.gaussians
-    statistics = Statistics(np.zeros(gaussians.rows.shape), np.zeros((gaussians.output_count, 3)))
+    gaussians, classes = system.gaussians, transition_classes(system.hmms)
+    statistics = Statistics(np.zeros(gaussians.rows.shape), np.zeros((2 * gaussians.output_count, 3)))
     for utterance in shard.with_paths() if plan.method == "fixed" else shard:
         count = len(utterance.states)
-        if count > plan.longest:
+        if count > plan.longest or (plan.only is not None and utterance.example.id not in plan.only):
             continue
         frames = expand(utterance.features(system.projection))
         outputs = utterance.outputs(system.hmms)
@@ -63,13 +71,14 @@ def gather(shard: AlignedShard, system: GaussianSystem, plan: Pass) -> Statistic
             all_paths = plan.method == "baum-welch"
             found = occupancy(utterance.example.graph, system.hmms, gaussians, frames, plan.beam, all_paths)
             if not all_paths:
-                utterance.states[:] = UNALIGNED if found is None else found.states
+                utterance.states[:] = UNALIGNED if found is None else as_thirds(found.states, system.hmms)
             if found is None:
                 statistics.failures += 1
                 continue
-            times, states, weights = found.frames, found.states, found.weights
-            for move in range(3):
-                statistics.moves[:, move] += np.bincount(outputs, found.moves[:, move], len(statistics.moves))
+            times, states, weights = found.frames, as_thirds(found.states, system.hmms), found.weights
+            np.add.at(
+                statistics.moves, classes[utterance.example.graph.hmms(system.hmms)].ravel(), found.moves
+            )
         counted = expand(system.projection(utterance.example.cepstra)) if plan.unadapted else frames
         mixtures = gaussians.rows, gaussians.first, gaussians.emission == "sum"
         emitted = _accumulate(*mixtures, frames, counted, times, outputs[states], weights, statistics.moments)

@@ -3,9 +3,8 @@
 import hashlib
 import re
 import shutil
-import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,8 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from csrkit import __version__
-from csrkit.acoustic.acoustics import Acoustics
 from csrkit.acoustic.hmm import SPECIAL_PHONES
 from csrkit.config import Config
 from csrkit.corpus import Utterance, read_corpus, split_words
@@ -23,20 +20,19 @@ from csrkit.errors import CsrkitError
 from csrkit.frontend import Frontend
 from csrkit.lexicon import Lexicon, letter_lexicon, read_lexicon
 from csrkit.lm import Automaton, estimate, load_lm
-from csrkit.model import DESCRIPTION, Model, check_destination
+from csrkit.model import Model, check_destination
 from csrkit.parallel import Workers, workers
 from csrkit.progress import duration, log, progress
-from csrkit.training.alignments import AlignedCorpus, TooLittleSpeech
-from csrkit.training.gaussian_stages import GaussianStage
+from csrkit.training.alignments import AlignedCorpus
+from csrkit.training.genders import sort_by_gender
 from csrkit.training.losses import report_losses, report_unknown_words
-from csrkit.training.network.descent import Diverged
-from csrkit.training.network.stage import train_network
 from csrkit.training.pronunciations import weigh_pronunciations
 from csrkit.training.settings import STAGES, TrainingSettings
 from csrkit.training.shards import Shard, plan_shards, write_shard
+from csrkit.training.stages import Stopwatch, fingerprint, run_stages
 from csrkit.vocabulary import pronounce, warn_of_missing_words
 
-_WORK_ENTRY = re.compile(rf"(features|{'|'.join(STAGES)})-[0-9a-f]{{10}}")
+_WORK_ENTRY = re.compile(rf"(features|genders|{'|'.join(STAGES)})-[0-9a-f]{{10}}")
 
 
 def train(
@@ -54,6 +50,8 @@ def train(
     found = read_corpus(corpus)
     for problem in found.problems:
         log.error("%s", problem)
+    if config.training.genders:
+        sort_by_gender(found.utterances, corpus[0])  # To refuse before any audio is read.
     utterances, pronunciations, automaton = _language(found.utterances, lexicon, lm, config.training)
     as_model = partial(Model, config, lexicon=pronunciations, lm=automaton, spells=lexicon is None)
     folder = work or out.resolve().with_name(f"{out.resolve().name}.work")
@@ -68,7 +66,10 @@ def train(
         features = AlignedCorpus(usable, usable[0].path.parent, pool)
         seconds = features.lengths.sum() * frontend.step_seconds
         log.info("training on %d utterances, %s of audio", len(features.lengths), duration(seconds))
-        acoustics, aligned = _run_stages(features, frontend, pronunciations.phones, config, as_model)
+        kept = {name for shard in usable for name in shard.ids}
+        heard = [utterance for utterance in utterances if utterance.id in kept]
+        genders = sort_by_gender(heard, corpus[0]) if config.training.genders else {}
+        acoustics, aligned = run_stages(features, frontend, pronunciations.phones, config, genders, as_model)
         report_losses(aligned, pronunciations.phones, frontend.step_seconds)
         transcripts = {utterance.id: split_words(utterance.text or "") for utterance in utterances}
         weighed = weigh_pronunciations(pronunciations, aligned, transcripts)
@@ -109,11 +110,6 @@ def _spoken_words(text: str, lexicon: Lexicon | None) -> list[str]:
     return [word for part in parts for word in part]
 
 
-def _fingerprint(*parts: object) -> str:
-    """Names a result by all that it was made from, so that a changed run never resumes a stale one."""
-    return hashlib.sha256(repr((__version__, parts)).encode()).hexdigest()[:10]
-
-
 def _prepare(
     utterances: Sequence[Utterance],
     frontend: Frontend,
@@ -126,8 +122,8 @@ def _prepare(
     entries = (lexicon.first_variant, lexicon.first_phone, lexicon.phone_ids)
     pronunciations = lexicon.words, lexicon.phones, hashlib.sha256(np.concatenate(entries).data).hexdigest()
     sources = [(replace(u, audio=u.audio.resolve()), _stamp(u.audio)) for plan in plans for u in plan]
-    folder = work / f"features-{_fingerprint(sources, frontend.settings, pronunciations, silence)}"
-    began, resumed = _Stopwatch(), folder.exists()
+    folder = work / f"features-{fingerprint(sources, frontend.settings, pronunciations, silence)}"
+    began, resumed = Stopwatch(), folder.exists()
     shards = []
     with progress("features", len(utterances)) as advance:
         prepared = pool.map(partial(_shard, folder, frontend, lexicon, silence), enumerate(plans))
@@ -157,60 +153,6 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return None
 
 
-def _run_stages(
-    corpus: AlignedCorpus,
-    frontend: Frontend,
-    phones: tuple[str, ...],
-    config: Config,
-    as_model: Callable[[Acoustics], Model],
-) -> tuple[Acoustics, AlignedCorpus]:
-    """Each stage's folder is a whole model beside its alignments; its description is written last."""
-    work, origin = corpus.folder.parent, corpus.folder.name
-    acoustics = None
-    for name in config.training.stages:
-        stage = GaussianStage(name, corpus, frontend, phones, config.training)
-        folder = work / f"{name}-{_fingerprint(origin, _what_shapes(stage, config))}"
-        staged = replace(corpus, folder=folder / "alignments")
-        if (folder / "model" / DESCRIPTION).exists():
-            log.info("%s: already trained", name)
-        else:
-            began = _Stopwatch()
-            shutil.rmtree(staged.folder, ignore_errors=True)
-            if acoustics is not None:
-                shutil.copytree(corpus.folder, staged.folder)
-            try:
-                as_model(_run_stage(replace(stage, corpus=staged), acoustics, config)).save(folder / "model")
-            except TooLittleSpeech as reason:
-                log.warning("skipping the %s stage: %s", name, reason)
-                continue
-            except Diverged as reason:
-                shutil.rmtree(folder)
-                raise CsrkitError(
-                    f"{reason}; lower network.learning_rate and run the command again. "
-                    f"The last good stage is a usable model: {work / origin / 'model'}"
-                ) from reason
-            began.report(name)
-        # Read back, so that a resumed run and an unbroken one go on from the very same numbers.
-        acoustics, corpus, origin = Model.load(folder / "model").acoustics, staged, folder.name
-    assert acoustics is not None  # The monophones are never skipped.
-    return acoustics, corpus
-
-
-def _run_stage(stage: GaussianStage, previous: Acoustics | None, config: Config) -> Acoustics:
-    if previous is None:
-        return stage.monophones()
-    if stage.name == "network":
-        return train_network(stage.corpus, previous, config.network)
-    return {"triphones": stage.triphones, "lda-mllt": stage.lda_mllt, "sat": stage.sat}[stage.name](previous)
-
-
-def _what_shapes(stage: GaussianStage, config: Config) -> tuple[object, ...]:
-    """The settings that a stage's result depends on. Adding later stages leaves it valid."""
-    shared = replace(config.training, stages=STAGES, lm_order=1, lm_smoothing="ktss")
-    own = {"monophones": stage.ends_with_monophones, "network": config.network}
-    return shared, own.get(stage.name)
-
-
 def _clear(work: Path) -> None:
     """Remove what training put in the folder, and the folder if nothing else is there."""
     for entry in work.iterdir():
@@ -218,12 +160,3 @@ def _clear(work: Path) -> None:
             shutil.rmtree(entry, ignore_errors=True)
     with suppress(OSError):
         work.rmdir()
-
-
-class _Stopwatch:
-    def __init__(self) -> None:
-        self.wall, self.cpu = time.monotonic(), time.process_time()
-
-    def report(self, name: str) -> None:
-        wall, cpu = time.monotonic() - self.wall, time.process_time() - self.cpu
-        log.info("%s: finished in %.0f s, %.0f CPU-seconds", name, wall, cpu)

@@ -8,29 +8,35 @@ from itertools import count
 import numpy as np
 
 from csrkit.acoustic.hmm import BEGINS_WORD, ENDS_WORD, NOISE, POSITIONS, HmmSet
-from csrkit.acoustic.topology import ONE_FRAME_OR_MORE, THREE_STATES, hmm_set
+from csrkit.acoustic.topology import ONE_FRAME_OR_MORE, THREE_STATES, Topology, hmm_set
 from csrkit.training.alignments import STATES
 from csrkit.training.contexts import ContextStatistics, sum_by
 from csrkit.training.updates import unpack, variance_floor
 
-_LEAST_FRAMES = 60  # in a leaf
-_LEAST_GAIN = 100.0  # in log-likelihood, from a split
+LEAST_FRAMES = 60  # in a leaf
+LEAST_GAIN = 100.0  # in log-likelihood, from a split
 _MOST_CLASSES = 64
 _TABLE_CELLS = 1_000_000  # phones × left classes × right classes
 
 
-def tie_triphones(statistics: ContextStatistics, phones: tuple[str, ...], leaves: int) -> HmmSet:
-    """Three-state HMMs with about `leaves` tied states: a tree for each state of each phone."""
-    forest = _Forest(statistics, right_context=True)
+def tie_by_trees(
+    statistics: ContextStatistics,
+    phones: tuple[str, ...],
+    leaves: int,
+    right_context: bool = True,
+    topology: Topology = THREE_STATES,
+) -> HmmSet:
+    """HMMs with about `leaves` tied states: a tree for each state of each phone."""
+    forest = _Forest(statistics, right_context)
     tied = forest.grow([slice(state, state + 1) for state in range(STATES)], leaves)
-    return hmm_set(phones, THREE_STATES, tied, forest.classes, forest.classes)
+    return hmm_set(phones, topology, tied, forest.classes, forest.right_classes)
 
 
 def tie_diphones(statistics: ContextStatistics, phones: tuple[str, ...], leaves: int) -> HmmSet:
     """About `leaves` whole phones in their left context, each with the network's two outputs."""
     forest = _Forest(statistics, right_context=False)
     units = forest.grow([slice(0, STATES)], leaves)
-    return hmm_set(phones, ONE_FRAME_OR_MORE, 2 * units + np.arange(2), forest.classes, 0 * forest.classes)
+    return hmm_set(phones, ONE_FRAME_OR_MORE, 2 * units + np.arange(2), forest.classes, forest.right_classes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +47,45 @@ class _Leaf:
     allowed: tuple[np.ndarray, ...]  # masks of all the positions, left and right classes that do
 
 
-class _Forest:
+class Contexts:
+    """The contexts that were heard, and the likelihood by which they are split or merged."""
+
     def __init__(self, statistics: ContextStatistics, right_context: bool) -> None:
         self.moments = statistics.moments
         self.size = self.moments.shape[-1] // 2
         self.floor = variance_floor(self.moments.sum(axis=1), self.size, 0.01)
         self.phone, position, left, right = statistics.contexts
-        by_phone = sum_by(self.phone, self.moments, statistics.phone_count)
-        self.classes = self._classes(by_phone)
-        sets = self._phone_sets(sum_by(self.classes, by_phone, self.classes.max() + 1))
+        self.by_phone = sum_by(self.phone, self.moments, statistics.phone_count)
+        self.classes = self._classes(self.by_phone)
+        self.right_classes = self.classes * right_context
+        self.values = [position, self.classes[left], self.right_classes[right]]
+
+    def _likelihood(self, moments: np.ndarray) -> np.ndarray:
+        """Of [..., states, moments] under one Gaussian a state, without the terms that no split changes."""
+        counts, _, variances = unpack(moments, self.size)
+        floored = np.maximum(variances, self.floor)
+        return -0.5 * (counts * (np.log(floored) + variances / floored).sum(axis=-1)).sum(axis=-1)
+
+    def merging_cost(self, one: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return self._likelihood(one) + self._likelihood(others) - self._likelihood(one + others)
+
+    def _classes(self, by_phone: np.ndarray) -> np.ndarray:
+        """Each phone is a class, unless the table would be huge: then rare ones join a common one."""
+        most = max(2, min(_MOST_CLASSES, int((_TABLE_CELLS / len(by_phone)) ** 0.5)))
+        if len(by_phone) <= most:
+            return np.arange(len(by_phone))
+        common = np.argsort(-by_phone[..., -1].sum(axis=1), kind="stable")[:most]
+        classes = np.array([self.merging_cost(phone, by_phone[common]).argmin() for phone in by_phone])
+        classes[common] = np.arange(most)
+        return classes
+
+
+class _Forest(Contexts):
+    def __init__(self, statistics: ContextStatistics, right_context: bool) -> None:
+        super().__init__(statistics, right_context)
+        sets = self._phone_sets(sum_by(self.classes, self.by_phone, self.classes.max() + 1))
         places = np.arange(POSITIONS)
-        # For the position, the left and the right neighbour: each context's value, and the sets to ask about.
-        self.values = [position, self.classes[left], self.classes[right] * right_context]
+        # The sets to ask about for each of `values`: the position, the left and the right neighbour.
         self.questions = [
             np.array([places & BEGINS_WORD, places & ENDS_WORD, places], bool),
             sets,
@@ -75,7 +108,7 @@ class _Forest:
         for phone in range(len(self.classes)):
             for tree in range(len(trees)):
                 offer(_Leaf(phone, tree, np.flatnonzero(self.phone == phone), everything))
-        while len(queue) < leaves and -queue[0][0] >= _LEAST_GAIN:
+        while len(queue) < leaves and -queue[0][0] >= LEAST_GAIN:
             _, _, axis, question, leaf = heapq.heappop(queue)
             for answer in (self.questions[axis][question], ~self.questions[axis][question]):
                 allowed = tuple(mask & answer if i == axis else mask for i, mask in enumerate(leaf.allowed))
@@ -97,31 +130,12 @@ class _Forest:
         for axis, questions in enumerate(self.questions):
             by_value = sum_by(self.values[axis][leaf.members], moments, questions.shape[1])
             frames = questions @ by_value[..., -1].sum(axis=1)
-            useful = np.flatnonzero(np.minimum(frames, whole[:, -1].sum() - frames) >= _LEAST_FRAMES)
+            useful = np.flatnonzero(np.minimum(frames, whole[:, -1].sum() - frames) >= LEAST_FRAMES)
             if len(useful):
                 yes = np.tensordot(questions[useful].astype(float), by_value, 1)
                 gains = self._likelihood(yes) + self._likelihood(whole - yes) - self._likelihood(whole)
                 best = max(best, (float(gains.max()), axis, int(useful[gains.argmax()])))
         return best
-
-    def _likelihood(self, moments: np.ndarray) -> np.ndarray:
-        """Of [..., states, moments] under one Gaussian a state, without the terms that no split changes."""
-        counts, _, variances = unpack(moments, self.size)
-        floored = np.maximum(variances, self.floor)
-        return -0.5 * (counts * (np.log(floored) + variances / floored).sum(axis=-1)).sum(axis=-1)
-
-    def _merging_cost(self, one: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return self._likelihood(one) + self._likelihood(others) - self._likelihood(one + others)
-
-    def _classes(self, by_phone: np.ndarray) -> np.ndarray:
-        """Each phone is a class, unless the table would be huge: then rare ones join a common one."""
-        most = max(2, min(_MOST_CLASSES, int((_TABLE_CELLS / len(by_phone)) ** 0.5)))
-        if len(by_phone) <= most:
-            return np.arange(len(by_phone))
-        common = np.argsort(-by_phone[..., -1].sum(axis=1), kind="stable")[:most]
-        classes = np.array([self._merging_cost(phone, by_phone[common]).argmin() for phone in by_phone])
-        classes[common] = np.arange(most)
-        return classes
 
     def _phone_sets(self, by_class: np.ndarray) -> np.ndarray:
         """Every cluster met while merging the classes, by how they begin, go on and end: [sets, classes]."""
@@ -132,7 +146,7 @@ class _Forest:
         for state in range(STATES):
             sets, moments = alone.copy(), balanced[:, state : state + 1].copy()
             while len(sets) > 2:
-                costs = self._merging_cost(moments[:, None], moments[None])
+                costs = self.merging_cost(moments[:, None], moments[None])
                 np.fill_diagonal(costs, np.inf)
                 keep, drop = np.unravel_index(costs.argmin(), costs.shape)
                 sets[keep] |= sets[drop]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from csrkit.acoustic.gaussians import Gaussians
-from csrkit.acoustic.hmm import IMPOSSIBLE, HmmSet
+from csrkit.acoustic.hmm import IMPOSSIBLE, STAY, HmmSet
 from csrkit.acoustic.topology import log_weights
 
 _LEAST_FRAMES = 4.0  # A Gaussian with fewer keeps its mean and variance.
@@ -43,9 +43,25 @@ def update_gaussians(old: Gaussians, moments: np.ndarray, floor_share: float) ->
     )
 
 
+def with_prior(moments: np.ndarray, prior: Gaussians, frames: float) -> np.ndarray:
+    """For a MAP update: `moments` and those that `prior` would give in `frames` frames a Gaussian."""
+    size, means = prior.input_size, prior.means.astype(float)
+    counts = frames * prior.weights * np.diff(prior.first)[prior.owners]
+    expected = np.column_stack([means, means**2 + prior.variances, np.ones(len(means))])
+    return moments[:, : 2 * size + 1] + counts[:, None] * expected
+
+
+def transition_classes(hmms: HmmSet) -> np.ndarray:
+    """Each state's row in the counts of moves [2 · outputs, 3].
+
+    States that share an output share their transitions, except that a second-order HMM's "just
+    entered", which cannot loop, is kept apart from its "stayed in".
+    """
+    return 2 * hmms.outputs + (hmms.transitions[..., STAY] < IMPOSSIBLE / 2)
+
+
 def update_transitions(hmms: HmmSet, moves: np.ndarray) -> HmmSet:
-    """States that share an output share their transitions."""
-    counts = moves[hmms.outputs]
+    counts = moves[transition_classes(hmms)]
     totals = counts.sum(axis=-1, keepdims=True)
     shares = np.maximum(counts / np.maximum(totals, 1e-10), _LEAST_MOVE) * (hmms.transitions > IMPOSSIBLE / 2)
     estimates = log_weights(shares / shares.sum(axis=-1, keepdims=True))

@@ -4,16 +4,16 @@ import numpy as np
 
 from csrkit.acoustic.hmm import POSITIONS, SILENCE
 from csrkit.training.contexts import ContextStatistics
-from csrkit.training.tying import tie_diphones, tie_triphones
+from csrkit.training.tying import tie_by_trees, tie_diphones
 
 
-def statistics(phone_count, contexts, mean):
+def statistics(phone_count, contexts, mean, count=lambda *_: 50):
     """200 frames of unit variance in every state of every context."""
     contexts = sorted(contexts)
     means = np.array([[mean(*context, state) for state in range(3)] for context in contexts], float)
     moments = 200 * np.concatenate([means, means**2 + 1, np.ones_like(means[..., :1])], axis=-1)
     keys = np.ravel_multi_index(np.array(contexts).T, (phone_count, POSITIONS, phone_count, phone_count))
-    return ContextStatistics(phone_count, keys, moments)
+    return ContextStatistics(phone_count, keys, moments, np.array([count(*c) for c in contexts]))
 
 
 def nasal_world():
@@ -31,7 +31,7 @@ def nasal_world():
 
 
 def test_the_tree_finds_the_class_and_extends_it_to_an_unseen_context():
-    hmms = tie_triphones(nasal_world(), tuple("01234567"), 1000)
+    hmms = tie_by_trees(nasal_world(), tuple("01234567"), 1000)
     assert hmms.output_count == 8 * 3 + 1
     outputs = hmms.outputs[hmms.lookup(2, 0, np.arange(2, 8), 3)]
     assert len(set(outputs[:3, 0])) == len(set(outputs[3:, 0])) == 1
@@ -48,7 +48,7 @@ def test_diphones_ignore_the_right_neighbour():
 def test_a_large_phone_set_gets_classes_and_the_leaves_that_were_asked_for():
     rng = np.random.default_rng(0)
     contexts = {(p, 0, *rng.integers(0, 150, 2).tolist()) for p in range(150) for _ in range(6)}
-    hmms = tie_triphones(
+    hmms = tie_by_trees(
         statistics(150, contexts, lambda *_: rng.normal(0, 3, 2)), tuple(map(str, range(150))), 600
     )
     assert hmms.output_count == 600

@@ -35,14 +35,9 @@ class Batch(NamedTuple):
 
 
 def frame_labels(utterance: Aligned, hmms: HmmSet) -> tuple[np.ndarray, np.ndarray]:
-    """Each frame's output, and the frames at which phones begin.
-
-    HMMs of another shape than the alignment's are labelled throughout by their first output.
-    """
-    nodes, places = np.divmod(utterance.states, STATES)
-    places = places * (hmms.outputs.shape[1] == STATES)
-    labels = hmms.outputs[utterance.example.graph.hmms(hmms)[nodes], places]
-    return labels, np.flatnonzero(np.diff(nodes, prepend=-1))
+    """Each frame's output, and the frames at which phones begin."""
+    starts = np.flatnonzero(np.diff(utterance.states // STATES, prepend=-1))
+    return utterance.outputs(hmms)[utterance.states], starts
 
 
 def draw_segments(
@@ -96,6 +91,7 @@ class Batcher:
     context: int
     stride: int
     augmenter: Augmenter | None
+    thinning: int = 1  # Only one frame in so many is kept, from a random start.
 
     def __call__(self, segments: Sequence[Segment], rng: np.random.Generator) -> Batch:
         inputs, labels, phones = [], [], []
@@ -108,8 +104,9 @@ class Batcher:
             features = (self.acoustics.features(spectrum) - self.mean) / self.deviation
             if self.augmenter:
                 self.augmenter.mask(features, rng)
-            inputs.append(splice(features, self.context, self.stride))
-            labels.append(segment.labels[played[:: self.stride]])
+            first = rng.integers(min(self.thinning, len(played))) if self.thinning > 1 else 0
+            inputs.append(splice(features, self.context, self.stride)[first :: self.thinning])
+            labels.append(segment.labels[played[:: self.stride]][first :: self.thinning])
             edges = np.append(np.searchsorted(played, segment.starts), len(played)) / self.stride
             phones.append((segment.labels[segment.starts], edges))
         owners = np.repeat(np.arange(len(inputs), dtype=np.int32), [len(each) for each in inputs])

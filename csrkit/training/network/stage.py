@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from csrkit.acoustic.acoustics import Acoustics
-from csrkit.acoustic.hmm import HmmSet
+from csrkit.acoustic.hmm import NOISE, HmmSet
 from csrkit.acoustic.network import Committee
-from csrkit.acoustic.topology import ONE_FRAME_OR_MORE, THREE_STATES, monophones
+from csrkit.acoustic.topology import ONE_FRAME_OR_MORE, THREE_STATES, durational, monophones
+from csrkit.alignment.graph import PHONE
 from csrkit.frontend.projection import Projection
 from csrkit.progress import log, progress
 from csrkit.storage import Arrays
-from csrkit.training.alignments import AlignedCorpus, AlignedShard
+from csrkit.training.alignments import STATES, AlignedCorpus, AlignedShard
 from csrkit.training.contexts import gather_contexts
 from csrkit.training.network.augment import Augmenter
 from csrkit.training.network.backprop import initial_weights
@@ -22,6 +23,9 @@ from csrkit.training.network.segments import Batcher, frame_labels
 from csrkit.training.settings import NetworkSettings
 from csrkit.training.tying import tie_diphones
 from csrkit.training.updates import unpack, variance_floor
+
+# A perceptron learns from frames one by one, and neighbours say much the same: an epoch takes one in so many.
+_PERCEPTRON_THINNING = 4
 
 
 def train_network(corpus: AlignedCorpus, previous: Acoustics, settings: NetworkSettings) -> Acoustics:
@@ -35,6 +39,7 @@ def train_network(corpus: AlignedCorpus, previous: Acoustics, settings: NetworkS
     size = moments.shape[1] // 2
     mean, deviation = unpack(moments[0], size)[1], np.sqrt(variance_floor(moments, size, 1.0))
     augmenter = Augmenter(frontend) if settings.augment else None
+    perceptron = settings.objective == "cross-entropy" and not settings.delays
     batcher = Batcher(
         acoustics,
         mean.astype(np.float32),
@@ -42,6 +47,7 @@ def train_network(corpus: AlignedCorpus, previous: Acoustics, settings: NetworkS
         settings.context,
         settings.stride,
         augmenter,
+        _PERCEPTRON_THINNING if perceptron else 1,
     )
     objective, log_priors = _objective(corpus, hmms, settings)
 
@@ -83,6 +89,10 @@ def for_decoding(weights: Arrays, batcher: Batcher) -> Arrays:
 
 def _units(corpus: AlignedCorpus, previous: Acoustics, settings: NetworkSettings, hours: float) -> HmmSet:
     phones = previous.hmms.phones
+    if settings.topology == "durational":
+        _, means, variances = unpack(corpus.total(_durations, len(phones)), 1)
+        means[: NOISE + 1] = 0  # A pause has no typical length.
+        return durational(phones, means[:, 0], variances[:, 0])
     if settings.objective == "cross-entropy":
         shared = replace(THREE_STATES, emissions=(0, 0, 0))
         return previous.hmms if settings.units == "tied" else monophones(phones, shared)
@@ -116,6 +126,16 @@ def _objective(
 def _moments(shard: AlignedShard, acoustics: Acoustics) -> np.ndarray:
     features = (acoustics.features(utterance.example.spectrum).astype(float) for utterance in shard)
     return np.sum([[*f.sum(axis=0), *(f * f).sum(axis=0), len(f)] for f in features], axis=0, keepdims=True)
+
+
+def _durations(shard: AlignedShard, phone_count: int) -> np.ndarray:
+    """Each phone's sums of [length, length², 1]."""
+    moments = np.zeros((phone_count, 3))
+    for utterance in shard.with_paths():
+        starts = np.flatnonzero(np.diff(utterance.states // STATES, prepend=-1))
+        lengths = np.diff(starts, append=len(utterance.states))
+        np.add.at(moments, utterance.nodes[starts, PHONE], lengths[:, None] ** [1, 2, 0])
+    return moments
 
 
 def _label_counts(shard: AlignedShard, hmms: HmmSet) -> np.ndarray:

@@ -1,0 +1,92 @@
+"""The discrete stage: a k-means codebook, and a smoothed histogram of its codewords for each state."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from csrkit.acoustic.acoustics import Acoustics
+from csrkit.acoustic.discrete import Histograms, nearest
+from csrkit.acoustic.hmm import NOISE
+from csrkit.alignment.graph import PHONE
+from csrkit.progress import log
+from csrkit.training.alignments import Aligned, AlignedCorpus, AlignedShard
+from csrkit.training.contexts import sum_by
+from csrkit.training.settings import TrainingSettings
+
+_SAMPLE_FRAMES = 120_000
+_SILENCE_THINNING = 4  # Or pauses would take a codeword for every third frame of a corpus.
+_KMEANS_ROUNDS = 15
+
+
+def train_discrete(corpus: AlignedCorpus, previous: Acoustics, settings: TrainingSettings) -> Acoustics:
+    """Keeps the features, HMMs and tying of `previous`."""
+    every = max(1, int(corpus.lengths.sum()) // _SAMPLE_FRAMES)
+    features, outputs = map(np.concatenate, zip(*corpus.map(_sample, previous, every), strict=True))
+    whitening = within_class_whitening(features, outputs)
+    codebook = kmeans(features @ whitening, settings.codebook, np.random.default_rng(0))
+    log.info("discrete: %d codewords from %d frames", len(codebook), len(features))
+    scorer = Histograms(
+        whitening, codebook, np.zeros((len(codebook), previous.hmms.output_count), np.float32)
+    )
+    acoustics = Acoustics(previous.frontend, previous.projection, previous.hmms, scorer)
+    counts = corpus.total(_count, acoustics, scorer)
+    return replace(acoustics, scorer=replace(scorer, log_probs=smoothed(counts)))
+
+
+def within_class_whitening(features: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """The map after which frames have unit covariance about the mean of their class.
+
+    Distances then grow along the directions that tell states apart, and the codewords go there.
+    """
+    sizes = np.bincount(classes)
+    means = sum_by(classes, features, len(sizes)) / np.maximum(sizes, 1)[:, None]
+    deviations = features - means[classes]
+    variances, axes = np.linalg.eigh(deviations.T @ deviations / len(features))
+    return (axes / np.sqrt(np.maximum(variances, 1e-6 * variances[-1] + 1e-12))).astype(np.float32)
+
+
+def kmeans(points: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Lloyd's algorithm from random points. A codeword that wins none starts again from another."""
+    codebook = points[rng.choice(len(points), min(size, len(points)), replace=False)]
+    for _ in range(_KMEANS_ROUNDS):
+        chosen = nearest(codebook, points)
+        counts = np.bincount(chosen, minlength=len(codebook))
+        codebook = (sum_by(chosen, points, len(counts)) / np.maximum(counts, 1)[:, None]).astype(np.float32)
+        codebook[counts == 0] = points[rng.integers(len(points), size=(counts == 0).sum())]
+    return codebook
+
+
+def smoothed(counts: np.ndarray) -> np.ndarray:
+    """Witten-Bell log-probabilities from counts [codewords, outputs].
+
+    P(c|s) = (N(c,s) + T(s) · P(c)) / (N(s) + T(s)), where s has seen T(s) different codewords.
+    """
+    overall = (counts.sum(axis=1, keepdims=True) + 1) / (counts.sum() + len(counts))
+    kinds = np.maximum((counts > 0).sum(axis=0), 1)
+    return np.log((counts + kinds * overall) / (counts.sum(axis=0) + kinds)).astype(np.float32)
+
+
+def _features(utterance: Aligned, acoustics: Acoustics) -> np.ndarray:
+    """Without the speaker's transform, since a discrete model decodes in one pass."""
+    assert acoustics.projection is not None  # Only a network reads the bands.
+    return acoustics.projection(utterance.example.cepstra)
+
+
+def _sample(shard: AlignedShard, acoustics: Acoustics, every: int) -> tuple[np.ndarray, np.ndarray]:
+    """Every so many frames, and the outputs that they are aligned with."""
+    features = [np.empty((0, acoustics.scorer.input_size), np.float32)]
+    outputs = [np.empty(0, np.int32)]
+    for utterance in shard.with_paths():
+        steps = every * np.where(utterance.nodes[:, PHONE] > NOISE, 1, _SILENCE_THINNING)
+        kept = np.arange(len(steps)) % steps == 0
+        features.append(_features(utterance, acoustics)[kept])
+        outputs.append(utterance.outputs(acoustics.hmms)[utterance.states[kept]])
+    return np.concatenate(features), np.concatenate(outputs)
+
+
+def _count(shard: AlignedShard, acoustics: Acoustics, scorer: Histograms) -> np.ndarray:
+    counts = np.zeros(scorer.log_probs.shape)
+    for utterance in shard.with_paths():
+        codewords = scorer.codewords(_features(utterance, acoustics))
+        np.add.at(counts, (codewords, utterance.outputs(acoustics.hmms)[utterance.states]), 1)
+    return counts

@@ -1,0 +1,112 @@
+"""The stages in their order. Each is kept under the name of all that shaped it, so runs share them."""
+
+import hashlib
+import shutil
+import time
+from collections.abc import Callable
+from dataclasses import asdict, replace
+
+from csrkit import __version__
+from csrkit.acoustic.acoustics import Acoustics
+from csrkit.config import Config
+from csrkit.errors import CsrkitError
+from csrkit.frontend import Frontend
+from csrkit.model import DESCRIPTION, Model
+from csrkit.progress import log
+from csrkit.training.alignments import AlignedCorpus, TooLittleSpeech
+from csrkit.training.discrete import train_discrete
+from csrkit.training.gaussian_stages import GaussianStage
+from csrkit.training.genders import Genders, train_genders
+from csrkit.training.network.descent import Diverged
+from csrkit.training.network.stage import train_network
+
+
+def run_stages(
+    corpus: AlignedCorpus,
+    frontend: Frontend,
+    phones: tuple[str, ...],
+    config: Config,
+    genders: Genders,
+    as_model: Callable[[Acoustics], Model],
+) -> tuple[Acoustics, AlignedCorpus]:
+    """Each stage's folder is a whole model beside its alignments; its description is written last."""
+    work, origin = corpus.folder.parent, corpus.folder.name
+    acoustics = None
+    for name in (*config.training.stages, *["genders"] * config.training.genders):
+        stage = GaussianStage(name, corpus, frontend, phones, config.training)
+        folder = work / f"{name}-{fingerprint(origin, _what_shapes(stage, config))}"
+        staged = replace(corpus, folder=folder / "alignments")
+        if (folder / "model" / DESCRIPTION).exists():
+            log.info("%s: already trained", name)
+        else:
+            began = Stopwatch()
+            shutil.rmtree(staged.folder, ignore_errors=True)
+            if acoustics is not None:
+                shutil.copytree(corpus.folder, staged.folder)
+            try:
+                trained = _run_stage(replace(stage, corpus=staged), acoustics, config, genders)
+            except TooLittleSpeech as reason:
+                log.warning("skipping the %s stage: %s", name, reason)
+                continue
+            except Diverged as reason:
+                shutil.rmtree(folder)
+                raise CsrkitError(
+                    f"{reason}; lower network.learning_rate and run the command again. "
+                    f"The last good stage is a usable model: {work / origin / 'model'}"
+                ) from reason
+            as_model(trained).save(folder / "model")
+            began.report(name)
+        # Read back, so that a resumed run and an unbroken one go on from the very same numbers.
+        acoustics, corpus, origin = Model.load(folder / "model").acoustics, staged, folder.name
+    assert acoustics is not None  # The monophones are never skipped.
+    return acoustics, corpus
+
+
+def _run_stage(
+    stage: GaussianStage, previous: Acoustics | None, config: Config, genders: Genders
+) -> Acoustics:
+    if previous is None:
+        return stage.monophones()
+    if stage.name == "network":
+        return train_network(stage.corpus, previous, config.network)
+    if stage.name == "discrete":
+        return train_discrete(stage.corpus, previous, config.training)
+    if stage.name == "genders":
+        return train_genders(stage, previous, genders)
+    return {"triphones": stage.triphones, "lda-mllt": stage.lda_mllt, "sat": stage.sat}[stage.name](previous)
+
+
+def _what_shapes(stage: GaussianStage, config: Config) -> object:
+    """The settings that a stage reads. Those of the stages before it are in the name of its origin."""
+    if stage.name == "network":
+        return config.network
+    # Listing what is not read errs on the safe side: a new setting shapes every stage.
+    unread = {"stages", "genders", "lm_order", "lm_smoothing"}
+    if stage.name != "discrete":
+        unread |= {"codebook"}
+    if stage.name != "lda-mllt":
+        unread |= {"lda_context", "lda_size"}
+    if config.training.tying != "counts":
+        unread |= {"least_context_count"}
+    if stage.name == "monophones" or "triphones" not in config.training.stages:
+        unread |= {"units", "tying", "least_context_count", "tied_states"}
+    provisional = stage.name == "monophones" and not stage.ends_with_monophones
+    if provisional:
+        unread |= {"mixtures"}
+    if provisional and stage.always_retrained:
+        unread |= {"topology"}
+    return provisional, {name: value for name, value in asdict(config.training).items() if name not in unread}
+
+
+def fingerprint(*parts: object) -> str:
+    """Names a result by all that it was made from, so that a changed run never resumes a stale one."""
+    return hashlib.sha256(repr((__version__, parts)).encode()).hexdigest()[:10]
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.wall, self.cpu = time.monotonic(), time.process_time()
+
+    def report(self, name: str) -> None:
+        wall, cpu = time.monotonic() - self.wall, time.process_time() - self.cpu
+        log.info("%s: finished in %.0f s, %.0f CPU-seconds", name, wall, cpu)
