@@ -1,6 +1,6 @@
 """The discrete stage: a k-means codebook, and a smoothed histogram of its codewords for each state."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,14 +8,27 @@ from csrkit.acoustic.acoustics import Acoustics
 from csrkit.acoustic.discrete import Histograms, nearest
 from csrkit.acoustic.hmm import NOISE
 from csrkit.alignment.graph import PHONE
+from csrkit.alignment.trellis import scored_occupancy
 from csrkit.progress import log
-from csrkit.training.alignments import Aligned, AlignedCorpus, AlignedShard
+from csrkit.training.alignments import Aligned, AlignedCorpus, AlignedShard, as_thirds
 from csrkit.training.contexts import sum_by
 from csrkit.training.settings import TrainingSettings
+from csrkit.training.updates import transition_classes, update_transitions
 
 _SAMPLE_FRAMES = 120_000
 _SILENCE_THINNING = 4  # Or pauses would take a codeword for every third frame of a corpus.
 _KMEANS_ROUNDS = 15
+
+
+@dataclass(eq=False)
+class _Counts:
+    codewords: np.ndarray  # [codewords, outputs]
+    moves: np.ndarray  # as in a Gaussian stage's `Statistics`
+    log_likelihood: float = 0.0
+
+    def __iadd__(self, other: "_Counts") -> "_Counts":
+        likelihood = self.log_likelihood + other.log_likelihood
+        return _Counts(self.codewords + other.codewords, self.moves + other.moves, likelihood)
 
 
 def train_discrete(corpus: AlignedCorpus, previous: Acoustics, settings: TrainingSettings) -> Acoustics:
@@ -29,8 +42,16 @@ def train_discrete(corpus: AlignedCorpus, previous: Acoustics, settings: Trainin
         whitening, codebook, np.zeros((len(codebook), previous.hmms.output_count), np.float32)
     )
     acoustics = Acoustics(previous.frontend, previous.projection, previous.hmms, scorer)
-    counts = corpus.total(_count, acoustics, scorer)
-    return replace(acoustics, scorer=replace(scorer, log_probs=smoothed(counts)))
+    for number in range(1 + settings.passes):
+        counts = corpus.total(_count, acoustics, scorer, settings.alignment_beam if number else None)
+        if number:
+            mean = counts.log_likelihood / max(1, counts.codewords.sum())
+            log.info(
+                "discrete: pass %d/%d (viterbi), log-likelihood %.3f a frame", number, settings.passes, mean
+            )
+        scorer = replace(scorer, log_probs=smoothed(counts.codewords))
+        acoustics = replace(acoustics, hmms=update_transitions(acoustics.hmms, counts.moves), scorer=scorer)
+    return acoustics
 
 
 def within_class_whitening(features: np.ndarray, classes: np.ndarray) -> np.ndarray:
@@ -84,9 +105,17 @@ def _sample(shard: AlignedShard, acoustics: Acoustics, every: int) -> tuple[np.n
     return np.concatenate(features), np.concatenate(outputs)
 
 
-def _count(shard: AlignedShard, acoustics: Acoustics, scorer: Histograms) -> np.ndarray:
-    counts = np.zeros(scorer.log_probs.shape)
+def _count(shard: AlignedShard, acoustics: Acoustics, scorer: Histograms, beam: float | None) -> _Counts:
+    """Along the best paths of `scorer`, or without a `beam` along those of the stage before."""
+    hmms, classes = acoustics.hmms, transition_classes(acoustics.hmms)
+    counts = _Counts(np.zeros(scorer.log_probs.shape), np.zeros((2 * scorer.output_count, 3)))
     for utterance in shard.with_paths():
-        codewords = scorer.codewords(_features(utterance, acoustics))
-        np.add.at(counts, (codewords, utterance.outputs(acoustics.hmms)[utterance.states]), 1)
+        codewords, graph = scorer.codewords(_features(utterance, acoustics)), utterance.example.graph
+        found = scored_occupancy(graph, hmms, scorer.log_probs[codewords], beam, False) if beam else None
+        states = utterance.states
+        if found is not None:
+            states = as_thirds(found.states, hmms)
+            np.add.at(counts.moves, classes[graph.hmms(hmms)].ravel(), found.moves)
+            counts.log_likelihood += found.log_likelihood
+        np.add.at(counts.codewords, (codewords, utterance.outputs(hmms)[states]), 1)
     return counts
