@@ -65,7 +65,7 @@ def test_every_format_gives_the_same_sound(tmp_path, form, subtype, rate, channe
 def test_a_long_mp3_has_no_seams(tmp_path, monkeypatch):
     soundfile.write(tmp_path / "a.mp3", chirp(44100, 2), 44100)
     whole = read_audio(tmp_path / "a.mp3", 16000)
-    monkeypatch.setattr("csrkit.corpus.audio._BLOCK_SAMPLES", 10_000)
+    monkeypatch.setattr("csrkit.corpus.audio._READ_SAMPLES", 10_000)
     np.testing.assert_allclose(read_audio(tmp_path / "a.mp3", 16000), whole, atol=1e-4)
     segment = read_audio(tmp_path / "a.mp3", 16000, 1.0, 1.5)
     np.testing.assert_allclose(segment[100:-100], whole[16100:23900], atol=1e-3)
