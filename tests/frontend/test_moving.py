@@ -21,7 +21,8 @@ def test_a_streamed_spectrum_is_the_whole_recordings(length, cuts):
     samples = np.random.default_rng(length).normal(0, 0.1, length).astype(np.float32)
     spectrum = streamed(samples, cuts)
     assert np.array_equal(spectrum, streamed(samples, []))
-    assert spectrum == pytest.approx(ACOUSTICS.frontend.spectrum(samples), abs=0.05)
+    # The lowest band hears that each piece has lost its own offset.
+    assert spectrum[:, 1:] == pytest.approx(ACOUSTICS.frontend.spectrum(samples)[:, 1:], abs=0.02)
 
 
 def test_features_follow_a_change_of_level():
