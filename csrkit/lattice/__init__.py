@@ -2,6 +2,7 @@
 
 from csrkit.lattice.building import build_lattice
 from csrkit.lattice.closest import oracle
+from csrkit.lattice.confidence import confidences
 from csrkit.lattice.graph import Lattice
 from csrkit.lattice.rescoring import rescore
 from csrkit.lattice.sentences import Sentence, nbest
@@ -12,6 +13,7 @@ __all__ = [
     "Lattice",
     "Sentence",
     "build_lattice",
+    "confidences",
     "nbest",
     "oracle",
     "read_slf",

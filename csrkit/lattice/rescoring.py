@@ -22,8 +22,7 @@ def rescore(lattice: Lattice, lm: Automaton, most_arcs: int = _MOST_ARCS) -> Lat
     A word that `lm` lacks is read as `<unk>`, and one that it cannot read at all costs 10^-99. Each
     node keeps its best `most_arcs` / arcs states: the result is exact unless more than those reach one.
     """
-    index = _index(lm)
-    ids = [index.get(word) or index.get(fold(word), UNK) for word in lattice.words]
+    ids = _ids(lattice, lm)
     final, old = len(lattice.times) - 1, len(lattice.word)
     # One more arc reads `</s>`, and brings all states together again.
     source, target = np.append(lattice.source, final), np.append(lattice.target, final + 1)
@@ -48,14 +47,19 @@ def rescore(lattice: Lattice, lm: Automaton, most_arcs: int = _MOST_ARCS) -> Lat
     ).pruned()
 
 
-def _index(lm: Automaton) -> dict[str, int]:
+def unknown_words(lattice: Lattice, lm: Automaton) -> list[str]:
+    return [word for word, number in zip(lattice.words, _ids(lattice, lm), strict=True) if number == UNK]
+
+
+def _ids(lattice: Lattice, lm: Automaton) -> list[int]:
     """Word ids as `lm score` matches them: the exact spelling wins, and then the likeliest."""
     if lm not in _indices:
         lm.check()
         rarest_first = np.argsort(lm.unigram_probabilities(), kind="stable").tolist()
         exact = {lm.words[number]: number for number in rarest_first if number >= len(MARKERS)}
         _indices[lm] = {fold(word): number for word, number in exact.items()} | exact
-    return _indices[lm]
+    index = _indices[lm]
+    return [index.get(word) or index.get(fold(word), UNK) for word in lattice.words]
 
 
 @kernel

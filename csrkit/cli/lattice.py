@@ -1,0 +1,188 @@
+"""csrkit lattice"""
+
+import json
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from csrkit.cli.options import PATH
+from csrkit.errors import CsrkitError
+
+if TYPE_CHECKING:
+    from csrkit.lattice import Lattice
+
+log = logging.getLogger("csrkit")
+
+_ENDINGS = (".slf", ".slf.gz", ".lat", ".lat.gz")
+
+_lattices_argument = click.argument("inputs", metavar="LATTICE...", nargs=-1, required=True, type=PATH)
+
+
+def _listing_options(default: int) -> Callable[[Any], Any]:
+    options = [
+        click.option(
+            "--nbest",
+            "-n",
+            "count",
+            type=click.IntRange(1, 100_000),
+            default=default,
+            metavar="N",
+            help=f"How many sentences to print for each lattice. [default: {default}]",
+        ),
+        click.option(
+            "--format", "form", type=click.Choice(["text", "json"]), default="text", show_default=True
+        ),
+        click.option("--lm-weight", type=float, metavar="X", help="Instead of the lattice's own."),
+        click.option("--word-penalty", type=float, metavar="X", help="Instead of the lattice's own."),
+    ]
+
+    def decorate(function: Any) -> Any:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+@click.group("lattice")
+def command() -> None:
+    """List, rescore and score stored lattices.
+
+    A LATTICE is a file in HTK's SLF, as `csrkit decode --lattices` writes them, or a folder of those.
+    """
+
+
+@command.command("nbest")
+@_lattices_argument
+@_listing_options(10)
+def nbest_command(inputs: tuple[Path, ...], count: int, form: str, **weights: float | None) -> None:
+    """Print the best distinct sentences of each lattice, best first."""
+    changes = _given(weights)
+    problems: list[str] = []
+    for lattice in _lattices(inputs, problems):
+        _print_best(replace(lattice, **changes), count, form)
+    if problems:
+        raise click.exceptions.Exit(1)
+
+
+@command.command("rescore")
+@_lattices_argument
+@click.option("--lm", type=PATH, metavar="FILE", required=True, help="The language model to score with.")
+@_listing_options(1)
+@click.option("--lattices", "folder", type=PATH, metavar="DIR", help="Also write the rescored lattices here.")
+def rescore_command(
+    inputs: tuple[Path, ...], lm: Path, count: int, form: str, folder: Path | None, **weights: float | None
+) -> None:
+    """Print the best sentence of each lattice under another language model."""
+    from csrkit.lattice import rescore, slf_path, write_slf
+    from csrkit.lattice.rescoring import unknown_words
+    from csrkit.lm import load_lm
+
+    changes, automaton = _given(weights), load_lm(lm)
+    if folder is not None and folder.resolve() in {path.resolve().parent for path in _files(inputs)}:
+        raise click.UsageError(f"{folder} holds the inputs, which would be lost; write to another folder")
+    unknown: set[str] = set()
+    problems: list[str] = []
+    for lattice in _lattices(inputs, problems):
+        unknown.update(unknown_words(lattice, automaton))
+        rescored = rescore(replace(lattice, **changes), automaton)
+        _print_best(rescored, count, form)
+        if folder is not None:
+            write_slf(rescored, slf_path(folder, lattice.utterance))
+    if unknown:
+        some = ", ".join(sorted(unknown)[:8])
+        log.warning("%s lacks %d of the lattices' words, and read them as <unk>: %s", lm, len(unknown), some)
+    if problems:
+        raise click.exceptions.Exit(1)
+
+
+@command.command("oracle")
+@click.argument("ref", type=PATH)
+@_lattices_argument
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--ignore-punctuation", is_flag=True, help="Remove punctuation from both sides.")
+def oracle_command(ref: Path, inputs: tuple[Path, ...], as_json: bool, ignore_punctuation: bool) -> None:
+    """Count the word errors of the path closest to REF in each lattice. No rescoring can do better.
+
+    REF is what score-wer takes.
+    """
+    from csrkit.corpus import split_words, strip_punctuation
+    from csrkit.evaluation import read_transcripts, report, score
+    from csrkit.lattice import oracle
+
+    references = read_transcripts(ref)
+    problems = list(references.problems)
+    for problem in problems:
+        log.error("%s", problem)
+    closest, arcs = {}, 0
+    for lattice in _lattices(inputs, problems):
+        text = references.texts.get(lattice.utterance, "")
+        said = split_words(strip_punctuation(text) if ignore_punctuation else text)
+        closest[lattice.utterance] = oracle(lattice, said).text
+        arcs += len(lattice.word) if lattice.utterance in references.texts else 0
+    if not closest:
+        raise click.exceptions.Exit(1)
+    result = score(references.texts, closest, ignore_punctuation=ignore_punctuation)
+    density = arcs / max(result.words, 1)
+    if as_json:
+        click.echo(json.dumps({**report.as_json(result), "arcs_per_word": density}))
+    else:
+        click.echo(f"Oracle {report.summary(result)}\n{density:.1f} arcs for each word")
+    if problems:
+        raise click.exceptions.Exit(1)
+
+
+def _given(weights: dict[str, float | None]) -> dict[str, Any]:
+    from csrkit.search.settings import SearchSettings
+
+    given: dict[str, Any] = {name: value for name, value in weights.items() if value is not None}
+    SearchSettings(**given)  # Refuses values out of range.
+    return given
+
+
+def _files(inputs: Sequence[Path]) -> list[Path]:
+    """A folder without lattices stays in the list, to be reported in its turn."""
+    files = []
+    for path in inputs:
+        inside = sorted(path.glob("[!.]*")) if path.is_dir() else []
+        files += [file for file in inside if file.name.lower().endswith(_ENDINGS)] or [path]
+    return files
+
+
+def _lattices(inputs: Sequence[Path], problems: list[str]) -> Iterator["Lattice"]:
+    """Each lattice that can be read. What is wrong with the others is reported, and added to `problems`."""
+    from csrkit.lattice import read_slf
+
+    origins: dict[str, Path] = {}
+    for path in _files(inputs):
+        try:
+            if path.is_dir():
+                raise CsrkitError(f"{path}: holds no *.slf files; name the folder of `decode --lattices`")
+            lattice = read_slf(path)
+            if (name := lattice.utterance) in origins:
+                raise CsrkitError(f'{path}: its id, "{name}", is also that of {origins[name]}; leave one out')
+        except CsrkitError as error:
+            log.error("%s", error)
+            problems.append(str(error))
+        else:
+            origins[name] = path
+            yield lattice
+
+
+def _print_best(lattice: "Lattice", count: int, form: str) -> None:
+    from csrkit.lattice import nbest
+    from csrkit.transcript import Transcript
+
+    for rank, sentence in enumerate(nbest(lattice, count), 1):
+        if form == "text":
+            click.echo(f"{lattice.utterance}\t{sentence.text}")
+        else:
+            scores = {name: round(getattr(sentence, name), 4) for name in ("score", "acoustic", "lm")}
+            words = Transcript(sentence.text, sentence.words).as_json()
+            click.echo(
+                json.dumps({"id": lattice.utterance, "rank": rank, **words, **scores}, ensure_ascii=False)
+            )

@@ -1,0 +1,143 @@
+"""csrkit tune"""
+
+import json
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from csrkit.cli.options import PATH, config_option, jobs_option, set_option
+from csrkit.cli.outputs import check_outputs, writing
+from csrkit.errors import CsrkitError
+
+if TYPE_CHECKING:
+    from csrkit.corpus import Utterance
+    from csrkit.lattice.tuning import Example, Tuning
+    from csrkit.pipeline import Pipeline
+
+log = logging.getLogger("csrkit")
+
+_FEW_WORDS = 1000
+
+
+@click.command("tune")
+@click.argument("inputs", metavar="CORPUS...", nargs=-1, required=True, type=PATH)
+@click.option("--model", type=PATH, metavar="MODEL", help="A model's folder. [default: the English model]")
+@click.option("--lm", type=PATH, metavar="FILE", help="A language model to use instead of the model's.")
+@click.option("--lexicon", type=PATH, metavar="FILE", help="A dictionary to use instead of the model's.")
+@click.option("--save", is_flag=True, help="Store what is found in the model.")
+@click.option(
+    "--out", type=PATH, metavar="MODEL", help="Store it in a copy of the model, or in a config named *.toml."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@jobs_option
+@config_option
+@set_option
+def command(
+    inputs: tuple[Path, ...],
+    model: Path | None,
+    lm: Path | None,
+    lexicon: Path | None,
+    save: bool,
+    out: Path | None,
+    as_json: bool,
+    jobs: int | None,
+    configs: tuple[str, ...],
+    assignments: tuple[str, ...],
+) -> None:
+    """Find the LM weight and word penalty with the fewest errors, and calibrate confidences.
+
+    CORPUS is transcribed speech that the model was not trained on. It is decoded once, to lattices.
+    """
+    if save and out is not None:
+        raise click.UsageError("--save changes the model and --out leaves it alone; give one of them")
+    if save and model is None:
+        raise click.UsageError("the bundled model cannot be changed; give --out FOLDER or --out FILE.toml")
+    from csrkit.corpus import read_corpus
+    from csrkit.lattice.tuning import tune
+    from csrkit.model import DESCRIPTION, Model, check_destination
+    from csrkit.pipeline import Pipeline
+
+    as_config = out is not None and out.suffix.lower() == ".toml"
+    if out is not None and as_config:
+        check_outputs([out], [*inputs, *map(Path, configs)])
+    elif out is not None:
+        check_destination(out)
+    corpus = read_corpus(inputs, part="dev")
+    for problem in corpus.problems:
+        log.error("%s", problem)
+    examples = _decode(Pipeline.load(model, lm, lexicon, configs, assignments), corpus.utterances, jobs)
+    if not any(said for _, said in examples):
+        raise CsrkitError(f"{inputs[0]}: no words to count errors against; give recordings with their text")
+
+    tuning = tune(examples)
+    click.echo(json.dumps(_as_json(tuning)) if as_json else _as_text(tuning))
+    if tuning.words < _FEW_WORDS:
+        log.warning("the best values for %d words are partly chance; tune on a few thousand", tuning.words)
+    if tuning.at_edge:
+        log.warning("the best values are at the edge of the table; tune again, starting from them")
+    if out is not None and as_config:
+        with writing(out) as file:
+            file.write(_as_toml(tuning) + "\n")
+    elif (folder := model if save else out) is not None:
+        stored = Model.load(model)
+        config = replace(stored.config, search=replace(stored.config.search, **tuning.settings()))
+        replace(stored, config=config).save(folder.parent if folder.name == DESCRIPTION else folder)
+        log.info("Stored in %s", folder)
+        if lm is not None or lexicon is not None:
+            log.warning("%s keeps its own LM and lexicon; give decode the same --lm or --lexicon", folder)
+    if corpus.problems or len(examples) < len(corpus.utterances):
+        raise click.exceptions.Exit(1)
+
+
+def _decode(pipeline: "Pipeline", utterances: "list[Utterance]", jobs: int | None) -> "list[Example]":
+    from csrkit.corpus import split_words, strip_punctuation
+    from csrkit.lattice import build_lattice
+    from csrkit.parallel import workers
+    from csrkit.progress import progress
+
+    def attempt(utterance: "Utterance") -> "Example | CsrkitError":
+        try:
+            result = pipeline.search(pipeline.read(utterance), keep_word_ends=True)
+        except CsrkitError as error:
+            return error
+        lattice = build_lattice(result, pipeline.lm, pipeline.settings, pipeline.frame_seconds)
+        return lattice, split_words(strip_punctuation(utterance.text or ""))
+
+    examples = []
+    with workers(jobs) as pool, progress("Decoding", len(utterances)) as advance:
+        for example in pool.map(attempt, utterances):
+            if isinstance(example, CsrkitError):
+                log.error("%s", example)
+            else:
+                examples.append(example)
+            advance(1)
+    return examples
+
+
+def _as_json(tuning: "Tuning") -> dict[str, Any]:
+    rates = tuning.errors / tuning.words
+    table = {"lm_weights": tuning.lm_weights, "word_penalties": tuning.word_penalties, "wer": rates.tolist()}
+    figures = {"wer": rates[tuning.best], "wer_before": rates[tuning.middle], "words": tuning.words}
+    return {**tuning.settings(), **figures, "table": table}
+
+
+def _as_toml(tuning: "Tuning") -> str:
+    return "\n".join(["[search]", *(f"{key} = {json.dumps(v)}" for key, v in tuning.settings().items())])
+
+
+def _as_text(tuning: "Tuning") -> str:
+    rates = 100 * tuning.errors / tuning.words
+    lines = ["WER % by LM weight (down) and word penalty (across)"]
+    lines.append(" " * 7 + "".join(f"{penalty:7g} " for penalty in tuning.word_penalties))
+    for row, weight in enumerate(tuning.lm_weights):
+        cells = (f"{rate:7.2f}{'*' if (row, n) == tuning.best else ' '}" for n, rate in enumerate(rates[row]))
+        lines.append(f"{weight:7g}{''.join(cells)}")
+    lines += [
+        "",
+        f"WER {rates[tuning.middle]:.2f}% before, {rates[tuning.best]:.2f}% with:",
+        _as_toml(tuning),
+    ]
+    return "\n".join(line.rstrip() for line in lines)

@@ -1,0 +1,78 @@
+"""How likely each word of a sentence is to be right: lattice posteriors through a logistic map.
+
+    logit(confidence) = a + b · logit(posterior) + c · (the mean posterior of the two neighbours)
+
+Errors come in runs, which is why the neighbours count.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from csrkit.errors import require
+from csrkit.lattice.graph import NO_WORD, Lattice
+from csrkit.transcript import Word
+
+# a, b and c, fitted for the bundled model on the part of LibriSpeech's dev that is not reported.
+CALIBRATION = (-1.5, 0.89, 1.55)
+
+# Frames are not independent, so a path's score overstates its evidence.
+_FLATTENING = 0.7
+# A word without rivals in the lattice had some that were pruned.
+_DOUBT = 0.01
+_NEWTON_STEPS = 50
+
+
+def confidences(lattice: Lattice, words: Sequence[Word], calibration: Sequence[float] = ()) -> list[float]:
+    """From 0 to 1 for each word of a sentence of the lattice. `calibration` is `search.confidence`."""
+    weights = calibration or CALIBRATION
+    require(
+        len(weights) == len(CALIBRATION) and all(map(math.isfinite, weights)),
+        "search.confidence",
+        "empty, or the three numbers that `csrkit tune` prints",
+    )
+    return _logistic(evidence(lattice, words) @ weights).tolist()
+
+
+def posteriors(lattice: Lattice, words: Sequence[Word], scale: float = 1.0) -> np.ndarray:
+    """For each word, the share of all paths that say it at its middle, each weighing exp(scale · score)."""
+    scores = scale * lattice.scores()
+    before, after = lattice.forward(scores, summed=True), lattice.backward(scores, summed=True)
+    shares = np.exp(before[lattice.source] + scores + after[lattice.target] - after[0])
+    ids = {word: number for number, word in enumerate(lattice.words)}
+    said = np.array([ids.get(word.word, NO_WORD - 1) for word in words], np.int64)
+    # Each arc is paired with the words whose middles it spans.
+    passed = np.searchsorted([(word.start + word.end) / 2 for word in words], lattice.times)
+    counts = np.maximum(passed[lattice.target] - passed[lattice.source], 0)
+    arcs = np.repeat(np.arange(len(counts)), counts)
+    places = np.arange(len(arcs)) + (passed[lattice.source] - (np.cumsum(counts) - counts))[arcs]
+    return np.minimum(
+        np.bincount(places, shares[arcs] * (lattice.word[arcs] == said[places]), len(words)), 1.0
+    )
+
+
+def evidence(lattice: Lattice, words: Sequence[Word]) -> np.ndarray:
+    """[words, 3]: the terms that the calibration weighs."""
+    own = posteriors(lattice, words, _FLATTENING)
+    padded = np.concatenate([[1.0], own, [1.0]])
+    odds = (own + _DOUBT) / (1 - own + _DOUBT)
+    return np.column_stack([np.ones(len(own)), np.log(odds), (padded[:-2] + padded[2:]) / 2])
+
+
+def fit_calibration(terms: np.ndarray, right: np.ndarray) -> tuple[float, ...]:
+    """Logistic regression from `evidence` to which words were right.
+
+    A unit Gaussian prior around the usual numbers keeps them sensible where words or errors are few.
+    """
+    weights = prior = np.array(CALIBRATION)
+    for _ in range(_NEWTON_STEPS):
+        expected = _logistic(terms @ weights)
+        curvature = (terms.T * (expected * (1 - expected))) @ terms + np.eye(len(prior))
+        step = np.linalg.solve(curvature, terms.T @ (right - expected) - (weights - prior))
+        weights = weights + step / max(1.0, 2 * np.abs(step).max())  # Far off, a whole step overshoots.
+    return tuple(weights.round(3).tolist())
+
+
+def _logistic(values: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(values / 2)
