@@ -23,25 +23,56 @@ def command() -> None:
 
 
 @command.command()
+@click.argument("dictionary", type=PATH)
+@click.option("--ngrams", type=click.IntRange(min=1), metavar="N", help="Prune to N n-grams, 2 bytes each.")
+@click.option("--out", required=True, type=PATH, help="The model to write.")
+def train(dictionary: Path, ngrams: int | None, out: Path) -> None:
+    """Learn to pronounce from a dictionary, in any language and phone set."""
+    from csrkit.lexicon import read_lexicon
+    from csrkit.lexicon.g2p import FEWEST_WORDS
+    from csrkit.lexicon.joint import JointModel
+    from csrkit.lexicon.joint_file import save_model
+
+    check_outputs([out], [dictionary])
+    lexicon = read_lexicon(dictionary)
+    if len(lexicon) < FEWEST_WORDS:
+        log.warning("%s has only %d words to learn from; expect poor guesses", dictionary, len(lexicon))
+    else:
+        log.info("Learning from %s words", f"{len(lexicon):,}")
+    model = JointModel.train(lexicon, ngrams)
+    save_model(model, out)
+    count = sum(map(len, model.ngrams.levels))
+    log.info("Wrote %s: %s n-grams, %s bytes", out, f"{count:,}", f"{out.stat().st_size:,}")
+
+
+@command.command()
 @click.argument("texts", metavar="TEXT...", nargs=-1, required=True, type=PATH)
+@click.option("--model", type=PATH, help="A model from `csrkit g2p train`.  [default: English]")
+@click.option("--variants", type=click.IntRange(1, 100), metavar="N", help="Guesses a word.  [default: 1]")
 @click.option("--rules", metavar="NAME", help="spanish, french, or espeak:VOICE for any of espeak-ng's.")
 @click.option("--out", type=PATH, help="The dictionary to write.  [default: standard output]")
-def apply(texts: tuple[Path, ...], rules: str | None, out: Path | None) -> None:
+def apply(
+    texts: tuple[Path, ...], model: Path | None, variants: int | None, rules: str | None, out: Path | None
+) -> None:
     """Write a dictionary of every word of texts or word lists.
 
     A TEXT may be plain, .gz, .xz, or - for standard input. It is split into words as by `csrkit lm
     train --normalise`; in a list of one word a line, the words stay as they are.
+
+    Without --model or --rules, the words of the CMU dictionary are looked up, and the rest guessed.
     """
     from csrkit.errors import CsrkitError
     from csrkit.lexicon.dictionary import dictionary_lines
 
-    if rules not in ("spanish", "french") and not (rules or "").startswith("espeak:"):
+    if rules is not None and (model or variants):
+        raise click.UsageError("--rules takes the place of a model; leave out --model and --variants")
+    if rules is not None and rules not in ("spanish", "french") and not rules.startswith("espeak:"):
         raise click.BadParameter(
             "give spanish, french or espeak:VOICE, as in espeak:de", param_hint="--rules"
         )
-    check_outputs([out] if out else [], list(texts))
+    check_outputs([out] if out else [], [*texts, *([model] if model else [])])
     words = _words(texts)
-    lexicon = _by_rules(words, rules or "")
+    lexicon = _by_rules(words, rules) if rules else _by_model(words, model, variants or 1)
     if left := [word for word in words if word not in lexicon.index]:
         examples = ", ".join(word[:40] for word in left[:_WORDS_NAMED])
         cause = f"{lexicon.source} cannot pronounce {len(left):,} of {len(words):,} words, such as {examples}"
@@ -54,6 +85,23 @@ def apply(texts: tuple[Path, ...], rules: str | None, out: Path | None) -> None:
     with writing(out) as file:
         file.writelines(dictionary_lines(lexicon))
     log.info("Wrote %s: %s words, %s pronunciations", out, f"{len(lexicon):,}", f"{len(lexicon.log_probs):,}")
+
+
+def _by_model(words: list[str], path: Path | None, count: int) -> "Lexicon":
+    from dataclasses import replace
+
+    from csrkit.lexicon import g2p, joint_file
+
+    if path:
+        return g2p.guess(joint_file.load_model(path), words, count)
+    from csrkit.model import Model
+
+    known = Model.load().lexicon
+    guessed = g2p.guess(
+        g2p.english_model(), (word for word in words if word not in known.index), count, known
+    )
+    both = known.subset(words).extended(guessed)
+    return replace(both, log_probs=0 * both.log_probs, source="the English model")
 
 
 def _by_rules(words: list[str], rules: str) -> "Lexicon":

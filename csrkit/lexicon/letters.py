@@ -8,6 +8,7 @@ from csrkit.lexicon.dictionary import is_marker
 from csrkit.lexicon.lexicon import Lexicon
 
 MAX_LETTERS = 100  # Anything longer is no word, and gets no guess.
+SEPARATORS = frozenset("-_./\u2010\u2011")
 
 # Letters that Unicode does not decompose.
 _PLAIN = {
@@ -35,7 +36,7 @@ def spelled_with(word: str, alphabet: Container[str]) -> list[str]:
     """
     spelling = ""
     for sign in split_hangul(word) if len(word) <= MAX_LETTERS else "":
-        if sign in "-_./\u2010\u2011" or (sign not in alphabet and sign in ',:;!?"() '):
+        if sign in SEPARATORS or (sign not in alphabet and sign in ',:;!?"() '):
             spelling += " "
         elif sign in alphabet:
             spelling += sign
@@ -45,7 +46,7 @@ def spelled_with(word: str, alphabet: Container[str]) -> list[str]:
             if not all(s in alphabet for s in plain):
                 return []
             spelling += plain
-    return spelling.split()
+    return [part for part in spelling.split() if part.strip("'")]
 
 
 def split_hangul(word: str) -> str:

@@ -49,6 +49,9 @@ if $network; then
   fi
   train bundled "$speech/train" --lexicon "$lexicon" --config hybrid --lm "$out/pruned.lm"
   evaluate bundled "$dev4" --model "$out/bundled"
+
+  # 6. Its guesser of unknown words.
+  [ -s "$out/g2p.bin" ] || csrkit g2p train "$lexicon" --ngrams 800000 --out "$out/g2p.bin"
 fi
 
 report

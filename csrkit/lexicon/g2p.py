@@ -1,0 +1,170 @@
+"""Guessed pronunciations for the words that a lexicon lacks."""
+
+import contextlib
+import hashlib
+import logging
+import re
+from collections.abc import Iterable, Sequence
+from functools import cache
+from importlib import resources
+from pathlib import Path
+
+from csrkit.errors import CsrkitError
+from csrkit.lexicon.arpabet import is_arpabet
+from csrkit.lexicon.joint import JointModel, Phones
+from csrkit.lexicon.joint_file import load_model, save_model
+from csrkit.lexicon.letters import pronounceable, spelled_with, split_hangul
+from csrkit.lexicon.lexicon import BEFORE_LINK, Lexicon, Variant
+from csrkit.storage import cache_folder
+
+log = logging.getLogger("csrkit")
+
+FEWEST_WORDS = 300  # To learn from.
+
+_SLOW_TO_LEARN = 20_000  # Words.
+_EXAMPLES = 3
+_SAMPLE = 40  # Words that show whether a lexicon is English.
+_SPARE_GUESSES = 4  # For a lexicon that lacks some of the English phones.
+_NO_VOWEL = re.compile("[b-df-hj-np-tv-xz]{2,}")
+_TRAINING_VERSION = 1  # Raise it when training changes, so that the cached models are made again.
+
+Scored = list[tuple[Phones, float]]
+
+
+def with_guesses(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+    """`lexicon`, followed by a guess in its own phones for each of `words` that it lacks.
+
+    Its own words, variants and phones keep their numbers. A word stays out if it has digits, symbols
+    or letters unlike the lexicon's, and all do if the lexicon is too small to learn from.
+    """
+    missing = [word for word in pronounceable(words) if word not in lexicon.index]
+    if not missing:
+        return lexicon
+    model = english_model() if _is_english(lexicon) else _learned(lexicon, missing)
+    if model is None:
+        return lexicon
+    guessed = guess(model, missing, known=lexicon)
+    if not guessed.words:
+        return lexicon
+    shown = ", ".join(f"{word} ({' '.join(_phones(guessed, word))})" for word in guessed.words[:_EXAMPLES])
+    log.info(
+        "Guessed the pronunciation of %s that the lexicon lacks: %s%s",
+        "1 word" if len(guessed) == 1 else f"{len(guessed):,} words",
+        shown,
+        " ..." if len(guessed) > _EXAMPLES else "",
+    )
+    return lexicon.extended(guessed)
+
+
+def guess(model: JointModel, words: Iterable[str], count: int = 1, known: Lexicon | None = None) -> Lexicon:
+    """Up to `count` pronunciations, likeliest first, for each word that the model can read.
+
+    With `known`, they keep to its phones, and a word's parts that it has are taken from it: "café" is
+    its "cafe", and of "anti-zork" only the end is guessed.
+    """
+    english = is_arpabet(model.phones)
+    names = _phone_names(model, known)
+    parts = {word: _parts(word, model, english, known) for word in pronounceable(words)}
+    needed = dict.fromkeys(part for pieces in parts.values() for part in pieces)
+    said = {part: [(_phones(known, part), 0.0)] for part in needed if known and part in known.index}
+    spare = 0 if len(names) == len(model.phones) else _SPARE_GUESSES
+    for part, guesses in model.pronounce(
+        [part for part in needed if part not in said], count + spare
+    ).items():
+        fitting = [(phones, score) for phones, score in guesses if names.keys() >= set(phones)]
+        said[part] = [(tuple(names[phone] for phone in phones), score) for phones, score in fitting]
+    entries = {}
+    for word, pieces in parts.items():
+        if pieces and (best := _joined([said[part] for part in pieces], count)):
+            entries[word] = {
+                phones: Variant(links=(pieces[0][0], phones[0]) in model.linking) for phones in best
+            }
+    return Lexicon.from_entries(entries, "the G2P model")
+
+
+@cache
+def english_model() -> JointModel:
+    """The model of the CMU dictionary that comes with csrkit."""
+    return load_model(Path(str(resources.files("csrkit.english"))) / "g2p.bin")
+
+
+def _parts(word: str, model: JointModel, english: bool, known: Lexicon | None) -> list[str]:
+    parts = spelled_with(word, model.alphabet)
+    if not english:
+        return parts
+    # English spells out what has no vowel, and the CMU dictionary gives the letter's name as "a.".
+    have = known.index if known else {}
+    split = (part if _NO_VOWEL.fullmatch(part) and part not in have else [part] for part in parts)
+    dotted = "." in word
+    return [f"{part}." if dotted and f"{part}." in have else part for pieces in split for part in pieces]
+
+
+def _joined(parts: Sequence[Scored], count: int) -> list[Phones]:
+    """The likeliest ways to say the parts in a row."""
+    best: Scored = [((), 0.0)]
+    for choices in parts:
+        longer = [(phones + more, score + extra) for phones, score in best for more, extra in choices]
+        best = sorted(longer, key=lambda pair: -pair[1])[:count]
+    return [phones for phones, _ in best]
+
+
+def _phones(lexicon: Lexicon, word: str) -> Phones:
+    """A word's first pronunciation that is no liaison form, if it has one."""
+    variants, first = lexicon.lookup(word), lexicon.first_variant[lexicon.index[word]]
+    place = int((lexicon.before[first : first + len(variants)] == BEFORE_LINK).argmin())
+    return tuple(lexicon.phones[phone] for phone in variants[place])
+
+
+def _phone_names(model: JointModel, known: Lexicon | None) -> dict[str, str]:
+    """What `known` calls each of the model's phones that it has."""
+    if known is None:
+        return {phone: phone for phone in model.phones}
+    names = {phone.upper(): phone for phone in known.phones} if is_arpabet(known.phones) else {}
+    names |= {phone: phone for phone in known.phones}
+    return {phone: names[phone] for phone in model.phones if phone in names}
+
+
+def _learned(lexicon: Lexicon, missing: list[str]) -> JointModel | None:
+    """The lexicon's own model, unless it cannot have one, or that could read none of the missing words."""
+    if len(lexicon) < FEWEST_WORDS:
+        log.info("No pronunciations are guessed: %s has too few words to learn from", lexicon.source)
+        return None
+    letters = set(split_hangul("".join(set("".join(lexicon.words)))))
+    if not any(spelled_with(word, letters) for word in missing):
+        return None
+    path = cache_folder() / "g2p" / f"{_digest(lexicon)}.g2p"
+    with contextlib.suppress(CsrkitError):
+        return load_model(path)
+    wait = "up to a minute" if len(lexicon) > _SLOW_TO_LEARN else "a few seconds"
+    log.info(
+        "Learning to pronounce from the lexicon's %s words; this takes %s, once", f"{len(lexicon):,}", wait
+    )
+    try:
+        model = JointModel.train(lexicon)
+    except CsrkitError as error:
+        log.info("No pronunciations are guessed: %s", error)
+        return None
+    with contextlib.suppress(CsrkitError):  # Without a cache, each run learns again.
+        save_model(model, path)
+    return model
+
+
+def _is_english(lexicon: Lexicon) -> bool:
+    """Whether the English model says most words as the lexicon does. Other languages borrow ARPAbet too."""
+    if not is_arpabet(lexicon.phones):
+        return False
+    sample = lexicon.words[:: max(1, len(lexicon) // _SAMPLE)]
+    guessed = guess(english_model(), sample)
+    agreed = sum(
+        _phones(guessed, word)
+        in (tuple(lexicon.phones[p].upper() for p in ids) for ids in lexicon.lookup(word))
+        for word in guessed.words
+    )
+    return 2 * agreed > len(sample)
+
+
+def _digest(lexicon: Lexicon) -> str:
+    digest = hashlib.sha256("\n".join((str(_TRAINING_VERSION), *lexicon.phones, "", *lexicon.words)).encode())
+    for array in lexicon.first_variant, lexicon.first_phone, lexicon.phone_ids, lexicon.links, lexicon.before:
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:24]
