@@ -1,0 +1,105 @@
+"""Grammars and word lists on real speech: the tables of docs/grammars.md.
+
+    python benchmarks/grammar.py [--tune] [--model MODEL] [--rejection X]
+
+With --tune, the data on which the defaults were chosen: the rest of dev, and AN4's training set.
+"""
+
+import argparse
+import random
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from measure import dev_manifests, locate, print_table
+
+from csrkit.corpus import Utterance, fold, read_corpus, split_words
+from csrkit.evaluation import score
+from csrkit.language import REJECTION, Language, load_language
+from csrkit.model import Model
+from csrkit.pipeline import Pipeline
+
+DIGITS = ("zero", "oh", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+COMMANDS = ("yes", "no", "stop", "start", "go", "help", "repeat")
+
+
+def said(utterance: Utterance) -> str:
+    return " ".join(split_words(utterance.text or ""))
+
+
+def heard(model: Model, language: Language, utterances: Sequence[Utterance]) -> Iterator[str]:
+    pipeline = Pipeline(model.acoustics, language.lexicon, language.lm, model.config.search)
+    for utterance in utterances:
+        result = pipeline.search(pipeline.read(utterance))
+        words = [language.lm.words[span.word] for span in result.words]
+        rejected = language.fillers and (not result.complete or language.fillers.intersection(words))
+        yield "" if rejected else fold(" ".join(words))
+
+
+def share(outcomes: Sequence[bool]) -> str:
+    return f"{sum(outcomes)} of {len(outcomes)} ({sum(outcomes) / max(len(outcomes), 1):.0%})"
+
+
+def grammar_rows(
+    model: Model, dev: Sequence[Utterance], an4: Sequence[Utterance], file: Path, rejection: float
+) -> Iterator[list[str]]:
+    yield ["Grammar", "Inside: recognised", "Inside: rejected", "Outside: rejected"]
+    chosen = random.Random(0).sample(dev, 100)
+    sentences = set(map(said, chosen))
+    tasks = {
+        "100 LibriSpeech sentences": (
+            "\n".join(utterance.text or "" for utterance in chosen),
+            dev,
+            sentences.__contains__,
+        ),
+        "AN4: seven one-word commands": ("\n".join(COMMANDS), an4, COMMANDS.__contains__),
+        "AN4: any string of digits": (
+            f"public <digits> = ({' | '.join(DIGITS)})+;",
+            an4,
+            lambda text: set(text.split()) <= set(DIGITS),
+        ),
+    }
+    for name, (grammar, utterances, allows) in tasks.items():
+        file.write_text(grammar, encoding="utf-8")
+        language = load_language(model, grammar=file, rejection=rejection)
+        pairs = list(zip(map(said, utterances), heard(model, language, utterances), strict=True))
+        inside = [(text, answer) for text, answer in pairs if allows(text)]
+        yield [
+            name,
+            share([text == answer for text, answer in inside]),
+            share([not answer for _, answer in inside]),
+            share([not answer for text, answer in pairs if not allows(text)]),
+        ]
+
+
+def word_rows(model: Model, dev: Sequence[Utterance], file: Path) -> Iterator[list[str]]:
+    """The list holds every word of the transcripts that the model's LM lacks, without pronunciations."""
+    references = {utterance.id: said(utterance) for utterance in dev}
+    new = {word for text in references.values() for word in text.split()} - set(map(fold, model.lm.words))
+    file.write_text("\n".join(sorted(new)), encoding="utf-8")
+    yield ["Word list", "Listed words heard where said", "Heard elsewhere", "WER %"]
+    for name, words in ("None", None), (f"{len(new)} words", file):
+        answers = heard(model, load_language(model, words=words), dev)
+        result = score(references, dict(zip(references, answers, strict=True)))
+        pairs = [pair for utterance in result.utterances for pair in utterance.alignment]
+        wrongly = sum(answer in new and answer != word for word, answer in pairs)
+        recall = share([word == answer for word, answer in pairs if word in new])
+        yield [name, recall, str(wrongly), f"{100 * result.wer:.1f}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tune", action="store_true")
+    parser.add_argument("--model")
+    parser.add_argument("--rejection", type=float, default=REJECTION)
+    options = parser.parse_args()
+    model = Model.load(options.model)
+    an4 = read_corpus([locate("an4") / "etc" / f"an4_{'train' if options.tune else 'test'}.fileids"])
+    with TemporaryDirectory() as scratch:
+        dev = read_corpus([dev_manifests(Path(scratch))[options.tune]]).utterances
+        print_table(grammar_rows(model, dev, an4.utterances, Path(scratch, "grammar"), options.rejection))
+        print_table(word_rows(model, dev, Path(scratch, "words")))
+
+
+if __name__ == "__main__":
+    main()

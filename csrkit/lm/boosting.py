@@ -1,0 +1,117 @@
+"""Names and terms put into a finished language model, without estimating it again."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from csrkit.corpus import fold
+from csrkit.lm.automaton import LOG_ZERO, MARKERS, Automaton, AutomatonArrays
+from csrkit.lm.vocabulary import word_ids
+
+# A term becomes this much likelier, but no likelier than the ceiling, so that "will" is not heard everywhere.
+_GAIN = 300.0
+_LEAST_GAIN = 2.0
+_CEILING = 1e-3
+_LIST_CEILING = 0.2  # For all terms together.
+_CONTEXTS = 2_000  # A phrase is weighed after this many histories: those that most expect its first word.
+
+Arcs = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # State, word, log-probability, next state.
+
+
+def boosted(lm: Automaton, terms: Mapping[tuple[str, ...], float]) -> Automaton:
+    """`lm` with each term (its words as they are to be spelled) likelier, times the term's own factor.
+
+    A known word's arcs are raised where they are. A new word or a phrase becomes a chain of arcs from
+    the empty history, with word ids of its own. Nothing is normalised again: the search only compares.
+    """
+    words, own = list(lm.words), lm.arrays
+    unigrams = lm.unigram_probabilities()
+    seen = unigrams[len(MARKERS) :][unigrams[len(MARKERS) :] > 1e-30]
+    typical = math.log(np.median(seen)) if len(seen) else math.log(_CEILING)
+    ceiling = math.log(min(_CEILING, _LIST_CEILING / max(len(terms), 1)))
+    spellings = list({word for term in terms for word in term})
+    ids = dict(zip(spellings, word_ids(lm, spellings).tolist(), strict=True))
+    walker, gains = _Walker(own), np.zeros(len(words), np.float32)
+    added: list[Arcs] = []
+    state_count = len(own.backoff_state)
+    for term, factor in terms.items():
+        known = [ids[word] for word in term]
+        (alone,), (last,) = walker.walk(np.zeros(1, np.int64), known)
+        level = max(alone, typical)
+        gain = min(math.log(_GAIN), max(ceiling - level, math.log(_LEAST_GAIN))) + math.log(factor)
+        if len(term) == 1 and alone > LOG_ZERO / 2 and fold(words[known[0]]) == fold(term[0]):
+            words[known[0]], gains[known[0]] = term[0], gain
+            continue
+        states, logps = np.zeros(1, np.int64), np.array([level])
+        if len(term) > 1 and alone > LOG_ZERO / 2:
+            # Where the model itself expects the phrase, its plain words would otherwise outscore the chain.
+            contexts = walker.expecting(known[0])
+            scores = walker.walk(contexts, known)[0]
+            states = np.append(states, contexts[scores > level])
+            logps = np.append(logps, scores[scores > level])
+        logps = np.minimum(logps + gain, 0)
+        for number, word in enumerate(term, 1):
+            target = last if number == len(term) else state_count
+            added.append((states, np.full(len(states), len(words)), logps, np.full(len(states), target)))
+            words.append(word)
+            states, logps = np.array([target]), np.zeros(1)
+            state_count += number < len(term)
+    raised = own._replace(arc_logp=np.minimum(own.arc_logp + gains[own.arc_word], np.float32(0)))
+    arrays = _with_arcs(raised, added, state_count) if added else raised
+    by_length = (*lm.states_by_length[:-1], lm.states_by_length[-1] + state_count - len(own.backoff_state))
+    return Automaton(words, arrays, lm.start, lm.order, by_length, name=lm.name)
+
+
+def _with_arcs(own: AutomatonArrays, added: list[Arcs], state_count: int) -> AutomatonArrays:
+    """New words have the highest ids, so each state's new arcs follow its old ones."""
+    states, words, logps, targets = map(np.concatenate, zip(*added, strict=True))
+    order = np.lexsort((words, states))
+    more = state_count - len(own.backoff_state)
+    first_arc = np.pad(own.first_arc, (0, more), "edge")
+    places = first_arc[states[order] + 1]
+    first_arc[1:] += np.cumsum(np.bincount(states, minlength=state_count), dtype=np.int32)
+    return AutomatonArrays(
+        first_arc,
+        np.insert(own.arc_word, places, words[order]),
+        np.insert(own.arc_logp, places, logps[order]),
+        np.insert(own.arc_next, places, targets[order]),
+        np.pad(own.backoff_logp, (0, more)),
+        np.pad(own.backoff_state, (0, more), constant_values=-1),
+    )
+
+
+class _Walker:
+    """`Automaton.step` from many states at once. Of several arcs for a word, it takes the first."""
+
+    def __init__(self, arrays: AutomatonArrays) -> None:
+        self._arrays = arrays
+        states = np.arange(len(arrays.backoff_state), dtype=np.int64)
+        self._keys = np.repeat(states << 32, np.diff(arrays.first_arc)) | arrays.arc_word
+        self._expecting: dict[int, np.ndarray] = {}
+
+    def expecting(self, word: int) -> np.ndarray:
+        if word not in self._expecting:
+            arcs = np.flatnonzero(self._arrays.arc_word == word)
+            best = arcs[np.argsort(-self._arrays.arc_logp[arcs], kind="stable")[:_CONTEXTS]]
+            self._expecting[word] = np.setdiff1d(self._keys[best] >> 32, [0])
+        return self._expecting[word]
+
+    def walk(self, states: np.ndarray, words: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The log-probability of `words` from each state, and the state after them.
+
+        An unknown word is impossible, and leads to the empty history.
+        """
+        arrays, logps, states = self._arrays, np.zeros(len(states)), states.copy()
+        for word in words:
+            waiting = np.arange(len(states))
+            while len(waiting):
+                here = states[waiting]
+                arcs = np.minimum(self._keys.searchsorted(here << 32 | word), len(self._keys) - 1)
+                found = (self._keys[arcs] == here << 32 | word) & (word >= len(MARKERS))
+                logps[waiting] += np.where(found, arrays.arc_logp[arcs], arrays.backoff_logp[here])
+                states[waiting] = np.where(found, arrays.arc_next[arcs], arrays.backoff_state[here])
+                waiting = waiting[~found & (states[waiting] >= 0)]
+            logps[states < 0] += LOG_ZERO
+            states = np.maximum(states, 0)
+        return logps, states

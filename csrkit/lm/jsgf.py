@@ -1,0 +1,261 @@
+"""The Java Speech Grammar Format (W3C note, 2000), read into rules."""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from csrkit.errors import CsrkitError
+from csrkit.lm.source import read_text
+
+MAX_NESTING = 100
+MAX_FILES = 100
+
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/)|(?P<tag>\{(?:[^\\}]|\\.)*+\})|(?P<quoted>"(?:[^\\"\n]|\\.)*+")
+    |(?P<rule><[^<>\s]+>)|(?P<weight>/(?!\*)[^/\n]*/)|(?P<sign>[;=|*+()\[\]])
+    |(?P<word>[^\s;=|*+()\[\]<>{}/"]+)|(?P<stray>/\*|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_HEADER = re.compile(r"\A(\s*)#[ \t]*JSGF\b[^;\n]*;?", re.IGNORECASE)
+_SIGNS_OF_JSGF = re.compile(
+    r"^[ \t]*(?:#[ \t]*JSGF[ \t]*(?:V?\d|;)|grammar[ \t]+\S+;|(?:public[ \t]*)?<[^<>\n]+>[ \t]*(?:=|$))",
+    re.IGNORECASE | re.MULTILINE,
+)
+_STRAYS = {
+    "/*": "a comment never ends; close it with */",
+    "{": "a tag never ends; close it with }",
+    '"': 'a quotation does not end on its line; close it with "',
+    "/": 'a weight is written as /2.5/; put a word that holds a slash in "quotes"',
+    "<": "a rule's name is written as <name>, without spaces",
+}
+_CLOSING = {"(": ")", "[": "]"}
+
+
+class Words(NamedTuple):
+    text: str  # As written.
+    place: str  # The file, the line and the rule, for messages.
+
+
+class Reference(NamedTuple):
+    name: str
+    place: str
+
+
+class Series(NamedTuple):
+    parts: tuple["Expansion", ...]  # None at all is <NULL>.
+
+
+class Choice(NamedTuple):
+    options: tuple[tuple[float, "Expansion"], ...]  # With their weights. None at all is <VOID>.
+
+
+class Repeat(NamedTuple):
+    """Once or more."""
+
+    part: "Expansion"
+
+
+Expansion = Words | Reference | Series | Choice | Repeat
+
+
+@dataclass(frozen=True)
+class Grammar:
+    top: Expansion
+    rules: dict[Reference, tuple[str, Expansion]]  # What each reference means: a full name, and its rule.
+
+
+def is_jsgf(path: Path, text: str) -> bool:
+    return path.suffix.lower() in (".jsgf", ".jsg") or _SIGNS_OF_JSGF.search(text) is not None
+
+
+def parse_jsgf(path: Path, text: str) -> Grammar:
+    """A sentence is any public rule of `text`. Imported grammars are read from the folder of `path`."""
+    main = _File(path, text)
+    if not main.public:
+        example = next(iter(main.rules), "command")
+        raise CsrkitError(f'{path}: no rule is public; write "public <{example}> = …;" for what may be said')
+    files, waiting = {main.name: main}, [main]
+    meanings = {}
+    while waiting:
+        file = waiting.pop()
+        for wanted in file.imports:
+            name, _, rule = wanted.name.rpartition(".")
+            if name not in files:
+                if len(files) >= MAX_FILES:
+                    raise CsrkitError(f"{wanted.place}: more than {MAX_FILES} grammars; join some")
+                found = _find_import(path.parent, name, wanted.place)
+                files[name] = _File(found, read_text(found))
+                waiting.append(files[name])
+            if rule != "*" and rule not in files[name].public:
+                raise CsrkitError(f"{wanted.place}: {files[name].path} has no public <{rule}>; define it")
+        meanings |= {reference: _resolve(reference, file, files) for reference in file.references}
+    return Grammar(Choice(tuple((1.0, reference) for reference in main.public.values())), meanings)
+
+
+def _find_import(folder: Path, name: str, place: str) -> Path:
+    if not re.fullmatch(r"[\w$-]{1,100}(?:\.[\w$-]{1,100}){0,10}", name):
+        raise CsrkitError(f'{place}: write an import as "import <grammar.rule>;" or "import <grammar.*>;"')
+    parts = name.split(".")
+    for stem in "/".join(parts), name, parts[-1]:
+        for suffix in ".gram", ".jsgf":
+            with contextlib.suppress(OSError):
+                if (path := folder / (stem + suffix)).is_file():
+                    return path
+    raise CsrkitError(f"{place}: grammar {name} is not found; put it in {folder / parts[-1]}.gram")
+
+
+def _resolve(reference: Reference, file: "_File", files: dict[str, "_File"]) -> tuple[str, Expansion]:
+    def is_named(name: str) -> bool:
+        return grammar in ("", name, name.rpartition(".")[2])
+
+    grammar, _, rule = reference.name.rpartition(".")
+    if rule in file.rules and is_named(file.name):
+        return f"{file.path}<{rule}>", file.rules[rule]
+    imports = (wanted.name.rpartition(".") for wanted in file.imports)
+    owners = {n for n, _, what in imports if what in ("*", rule) and is_named(n) and rule in files[n].public}
+    if len(owners) > 1:
+        raise CsrkitError(
+            f"{reference.place}: <{rule}> is in {' and '.join(sorted(owners))}; write <{min(owners)}.{rule}>"
+        )
+    if not owners:
+        raise CsrkitError(
+            f"{reference.place}: <{reference.name}> is not defined; correct, define or import it"
+        )
+    owner = files[owners.pop()]
+    return f"{owner.path}<{rule}>", owner.rules[rule]
+
+
+def _tokens(text: str) -> Iterator[tuple[str, str, int]]:
+    """Each token's kind, its text and its line. A sign is its own kind."""
+    line = last_line = 1
+    for match in _TOKEN.finditer(_HEADER.sub(r"\1", text)):
+        if match.lastgroup != "skip":
+            last_line = line
+            yield match[0] if match.lastgroup == "sign" else str(match.lastgroup), match[0], line
+        line += match[0].count("\n")
+    while True:
+        yield "end", "", last_line
+
+
+def _optional(part: Expansion) -> Choice:
+    return Choice(((1.0, part), (1.0, Series(()))))
+
+
+class _File:
+    """One grammar, parsed by recursive descent."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.path, self.name = path, path.stem
+        self.rules: dict[str, Expansion] = {}
+        self.public: dict[str, Reference] = {}
+        self.imports: list[Reference] = []
+        self.references: list[Reference] = []
+        self._rule = self._kind = self._text = ""
+        self._tokens = _tokens(text)
+        self._take()
+        while self._kind != "end":
+            self._statement()
+
+    @property
+    def _place(self) -> str:
+        return f"{self.path}:{self._line}" + (f": in rule <{self._rule}>" if self._rule else "")
+
+    def _take(self) -> str:
+        taken = self._text
+        self._kind, self._text, self._line = next(self._tokens)
+        if self._kind == "stray":
+            cause = _STRAYS.get(self._text, f'"{self._text}" closes nothing; remove it')
+            raise CsrkitError(f"{self._place}: {cause}")
+        return taken
+
+    def _require(self, kind: str, wanted: str) -> None:
+        if self._kind != kind:
+            found = "the end of the file" if self._kind == "end" else f'"{self._text[:40]}"'
+            hint = '; end the rule before this one with ";"' if self._kind == "=" and self._rule else ""
+            raise CsrkitError(f"{self._place}: expected {wanted}, but found {found}{hint}")
+
+    def _statement(self) -> None:
+        keyword = self._take() if self._text in ("grammar", "import", "public") else ""
+        if keyword == "grammar":
+            self._require("word", "the grammar's name")
+            self.name = self._take()
+        elif keyword == "import":
+            self._require("rule", "<grammar.rule>")
+            self.imports.append(Reference(self._text[1:-1], self._place))
+            self._take()
+        else:
+            self._definition(keyword == "public")
+        self._require(";", '";"')
+        self._rule = ""
+        self._take()
+
+    def _definition(self, public: bool) -> None:
+        self._require("rule", 'a rule, such as "public <answer> = yes | no;"')
+        name = self._rule = self._text[1:-1]
+        if name in self.rules or name in ("NULL", "VOID") or "." in name:
+            cause = "a name cannot hold a dot" if "." in name else "this name is already defined"
+            raise CsrkitError(f"{self._place}: {cause}; choose another")
+        if public:
+            self.public[name] = Reference(name, self._place)
+            self.references.append(self.public[name])
+        self._take()
+        self._require("=", '"="')
+        self._take()
+        self.rules[name] = self._alternatives(0)
+
+    def _alternatives(self, depth: int) -> Expansion:
+        if depth > MAX_NESTING:
+            raise CsrkitError(
+                f"{self._place}: more than {MAX_NESTING} brackets deep; make rules of the parts"
+            )
+        options = [(self._weight(), self._series(depth))]
+        while self._kind == "|":
+            self._take()
+            options.append((self._weight(), self._series(depth)))
+        return Choice(tuple(options))
+
+    def _weight(self) -> float:
+        if self._kind != "weight":
+            return 1.0
+        weight = math.nan
+        with contextlib.suppress(ValueError):
+            weight = float(self._text[1:-1].strip().rstrip("fF"))
+        if not 0 <= weight <= 1e30:
+            raise CsrkitError(f"{self._place}: {self._text[:40]} is no weight; write a number, 0 or more")
+        self._take()
+        return weight
+
+    def _series(self, depth: int) -> Series:
+        parts = [self._item(depth)]
+        while self._kind in ("word", "quoted", "rule", *_CLOSING):
+            parts.append(self._item(depth))
+        return Series(tuple(parts))
+
+    def _item(self, depth: int) -> Expansion:
+        kind, text, place = self._kind, self._text, self._place
+        item: Expansion
+        if kind in _CLOSING:
+            opened = self._line
+            self._take()
+            item = self._alternatives(depth + 1)
+            item = _optional(item) if kind == "[" else item
+            self._require(_CLOSING[kind], f'"{_CLOSING[kind]}" for the "{kind}" of line {opened}')
+        elif text in ("<NULL>", "<VOID>"):
+            item = Series(()) if text == "<NULL>" else Choice(())
+        elif kind == "rule":
+            item = Reference(text[1:-1], place)
+            self.references.append(item)
+        elif kind == "quoted":
+            item = Words(re.sub(r"\\(.)", r"\1", text[1:-1]), place)
+        else:
+            self._require("word", "a word, a <rule> or a bracket")
+            item = Words(text, place)
+        self._take()
+        marks = set()
+        while self._kind in ("*", "+", "tag"):
+            marks.add(self._take())
+        return _optional(Repeat(item)) if "*" in marks else Repeat(item) if "+" in marks else item
