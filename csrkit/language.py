@@ -30,7 +30,7 @@ AnyPath = str | PathLike[str]
 REJECTION = 0.5
 _LEAVING_COST = 4.0  # Paid once, so that a click or a breath beside a command does not reject it.
 # Paid for each filler, times -log2(rejection). Against Gaussians, wrong phones win more often by chance.
-_FILLER_COST, _GAUSSIAN_FILLER_COST = 2.0, 3.0
+_FILLER_COST, _GAUSSIAN_FILLER_COST = 1.5, 3.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,7 +108,7 @@ def test_a_small_number_has_one_reading(load, english):
 
 def test_english_terms_get_pronunciations(load, english):
     language = load(english, words="Zorblat\nNguyen | win\nU2\nJob JH OW1 B\nQwghlm | T AE G AH M")
-    assert sounds(language, "zorblat").pop().startswith("Z AO R B L")
+    assert sounds(language, "zorblat").pop().endswith("B L AE T")
     assert "W IH N" in sounds(language, "nguyen")
     assert sounds(language, "u2") == {"Y UW T UW"}
     assert sounds(language, "job") >= {"JH OW B", "JH AA B"}

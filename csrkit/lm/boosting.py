@@ -10,7 +10,7 @@ from csrkit.lm.automaton import LOG_ZERO, MARKERS, Automaton, AutomatonArrays
 from csrkit.lm.vocabulary import word_ids
 
 # A term becomes this much likelier, but no likelier than the ceiling, so that "will" is not heard everywhere.
-_GAIN = 300.0
+_GAIN = 1000.0
 _LEAST_GAIN = 2.0
 _CEILING = 1e-3
 _LIST_CEILING = 0.2  # For all terms together.
