@@ -57,12 +57,16 @@ class Descent:
         frames = int(self.corpus.lengths.sum())
         rounds = -(-frames // _ROUND_FRAMES)
         part_frames = min(_PART_FRAMES, max(300, frames // (_LEAST_STEPS * _PARTS)))
+        # Where the cuts fall matters only with delays, so a perceptron draws a small corpus once.
+        draws_once = rounds == 1 and not self.settings.delays
+        drawn: list[Segment] = []
         while done.rounds < self.epochs * rounds:
             epoch, turn = divmod(done.rounds, rounds)
-            hmms = self.batcher.acoustics.hmms
-            drawn = list(
-                chain.from_iterable(self.corpus.map(draw_segments, hmms, (member, epoch), turn, rounds))
-            )
+            if not (draws_once and drawn):
+                seed = member, 0 if draws_once else epoch
+                drawn = list(
+                    chain.from_iterable(self.corpus.map(draw_segments, self.batcher, seed, turn, rounds))
+                )
             order = np.random.default_rng([member, done.rounds]).permutation(len(drawn))
             parts = pack([drawn[index] for index in order], part_frames)
             steps = max(1, len(parts) // _PARTS)

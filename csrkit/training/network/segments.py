@@ -13,6 +13,7 @@ from csrkit.alignment.graph import PHONE
 from csrkit.frontend.projection import splice
 from csrkit.training.alignments import STATES, Aligned, AlignedShard
 from csrkit.training.network.augment import Augmenter
+from csrkit.training.shards import Example
 
 _LEAST_FRAMES = 40  # in a piece of a longer utterance
 _PAUSE_FRAMES = 12  # Shorter silences may be the closure of a stop.
@@ -20,7 +21,7 @@ _AIM_FRAMES = (200, 900)
 
 
 class Segment(NamedTuple):
-    spectrum: np.ndarray  # float16 [frames, filters]
+    frames: np.ndarray  # the spectrum if it is to be augmented, or else the network's features
     labels: np.ndarray  # [frames]: the output that each frame is aligned with
     starts: np.ndarray  # [phones]: the first frame of each phone
 
@@ -40,8 +41,15 @@ def frame_labels(utterance: Aligned, hmms: HmmSet) -> tuple[np.ndarray, np.ndarr
     return utterance.outputs(hmms)[utterance.states], starts
 
 
+def stored_features(acoustics: Acoustics, example: Example) -> np.ndarray:
+    """`acoustics.features`, from the shard's cepstra where it would compute them again."""
+    if acoustics.projection is None:
+        return acoustics.features(example.spectrum)
+    return acoustics.projection(example.cepstra)
+
+
 def draw_segments(
-    shard: AlignedShard, hmms: HmmSet, seed: Sequence[int], part: int, parts: int
+    shard: AlignedShard, batcher: "Batcher", seed: Sequence[int], part: int, parts: int
 ) -> list[Segment]:
     """One of the `parts` into which `seed` deals the shard's utterances, cut at random pauses."""
     rng = np.random.default_rng([*seed, int(shard.shard.path.stem)])
@@ -49,11 +57,11 @@ def draw_segments(
     segments = []
     for utterance, hand in zip(shard, dealt, strict=True):
         if hand == part and utterance.has_path:
-            labels, starts = frame_labels(utterance, hmms)
+            labels, starts = frame_labels(utterance, batcher.acoustics.hmms)
+            frames = batcher.prepared(utterance.example)
             for begin, end in _pieces(utterance.nodes[starts, PHONE], starts, len(labels), rng):
                 inner = starts[(starts > begin) & (starts < end)] - begin
-                spectrum = utterance.example.spectrum[begin:end].copy()
-                segments.append(Segment(spectrum, labels[begin:end], np.concatenate([[0], inner])))
+                segments.append(Segment(frames[begin:end].copy(), labels[begin:end], np.append(0, inner)))
     return segments
 
 
@@ -93,16 +101,20 @@ class Batcher:
     augmenter: Augmenter | None
     thinning: int = 1  # Only one frame in so many is kept, from a random start.
 
+    def prepared(self, example: Example) -> np.ndarray:
+        """All the work on an utterance that no epoch would do differently."""
+        if self.augmenter:
+            return example.spectrum
+        return (stored_features(self.acoustics, example) - self.mean) / self.deviation
+
     def __call__(self, segments: Sequence[Segment], rng: np.random.Generator) -> Batch:
         inputs, labels, phones = [], [], []
         for segment in segments:
-            played = np.arange(len(segment.labels))
-            spectrum = segment.spectrum.astype(np.float32)
+            played, features = np.arange(len(segment.labels)), segment.frames
             if self.augmenter:
                 played = self.augmenter.frames(len(played), rng)
-                spectrum = self.augmenter.spectrum(spectrum[played], rng)
-            features = (self.acoustics.features(spectrum) - self.mean) / self.deviation
-            if self.augmenter:
+                spectrum = self.augmenter.spectrum(segment.frames.astype(np.float32)[played], rng)
+                features = (self.acoustics.features(spectrum) - self.mean) / self.deviation
                 self.augmenter.mask(features, rng)
             first = rng.integers(min(self.thinning, len(played))) if self.thinning > 1 else 0
             inputs.append(splice(features, self.context, self.stride)[first :: self.thinning])

@@ -19,7 +19,7 @@ from csrkit.training.network.backprop import initial_weights
 from csrkit.training.network.descent import Descent
 from csrkit.training.network.mmi import denominator
 from csrkit.training.network.objectives import CrossEntropy, Mmi, Objective
-from csrkit.training.network.segments import Batcher, frame_labels
+from csrkit.training.network.segments import Batcher, frame_labels, stored_features
 from csrkit.training.settings import NetworkSettings
 from csrkit.training.tying import tie_diphones
 from csrkit.training.updates import unpack, variance_floor
@@ -124,7 +124,7 @@ def _objective(
 
 
 def _moments(shard: AlignedShard, acoustics: Acoustics) -> np.ndarray:
-    features = (acoustics.features(utterance.example.spectrum).astype(float) for utterance in shard)
+    features = (stored_features(acoustics, utterance.example).astype(float) for utterance in shard)
     return np.sum([[*f.sum(axis=0), *(f * f).sum(axis=0), len(f)] for f in features], axis=0, keepdims=True)
 
 
