@@ -87,7 +87,7 @@ class JointModel:
         for spelling in dict.fromkeys(spellings):
             by_length[len(spelling)].append(spelling)
         width = max(WIDTH, 4 * count)
-        found = {}
+        found: dict[str, list[tuple[Phones, float]]] = {}
         with progress("Guessing pronunciations", sum(map(len, by_length.values()))) as advance:
             for alike in map(iter, by_length.values()):
                 while batch := list(islice(alike, max(1, _PATHS_AT_ONCE // width))):
