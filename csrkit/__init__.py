@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from csrkit.errors import CsrkitError
 
 if TYPE_CHECKING:
-    from csrkit.recognizer import Recognizer, Transcript, Word
+    from csrkit.recognizer import Alternative, Phone, Recognizer, Stream, Transcript, Word
 
 __version__ = "0.1.0"
-__all__ = ["CsrkitError", "Recognizer", "Transcript", "Word"]
+__all__ = ["Alternative", "CsrkitError", "Phone", "Recognizer", "Stream", "Transcript", "Word"]
 
 
 def __getattr__(name: str) -> Any:

@@ -12,9 +12,11 @@ from typing import Any, get_args, get_origin, get_type_hints
 from csrkit.corpus.text import read_lines
 from csrkit.errors import SettingError
 from csrkit.frontend.settings import FrontendSettings
+from csrkit.rescoring.settings import RescoringSettings
 from csrkit.search.settings import SearchSettings
 from csrkit.training.settings import NetworkSettings, TrainingSettings
 
+_FILES = ("rescoring.lm", "rescoring.classes", "rescoring.agreement")
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "a word"}
 
 
@@ -24,6 +26,7 @@ class Config:
     training: TrainingSettings = field(default_factory=TrainingSettings)
     network: NetworkSettings = field(default_factory=NetworkSettings)
     search: SearchSettings = field(default_factory=SearchSettings)
+    rescoring: RescoringSettings = field(default_factory=RescoringSettings)
 
 
 def presets() -> list[str]:
@@ -41,7 +44,7 @@ def apply_settings(base: Config, config: Sequence[str] = (), assignments: Sequen
         except tomllib.TOMLDecodeError as error:
             raise SettingError(f"{name}: not valid TOML: {error}; write lines such as beam = 12") from error
         for key, value in flatten(tables).items():
-            changes |= _checked(key, value, _place(name, lines, key))
+            changes |= _located(_checked(key, value, _place(name, lines, key)), name)
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals:
@@ -80,6 +83,14 @@ def _config_lines(name: str) -> list[str]:
     if not Path(name).is_file():
         raise SettingError(f"{name}: neither a file nor a preset; the presets are {', '.join(presets())}")
     return list(read_lines(Path(name)))
+
+
+def _located(setting: dict[str, Any], config: str) -> dict[str, Any]:
+    """A file that a config names is looked for beside that config first."""
+    [(name, value)] = setting.items()
+    if name in _FILES and value and config not in presets() and (Path(config).parent / value).is_file():
+        return {name: str((Path(config).parent / value).resolve())}
+    return setting
 
 
 def _place(name: str, lines: Sequence[str], key: str) -> str:

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
+from csrkit.errors import CsrkitError
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -25,12 +27,24 @@ class Workers:
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Results in the order of `items`. Few are computed ahead, so memory stays bounded."""
         pending: deque[Future[Result]] = deque()
-        for item in items:
-            pending.append(self.executor.submit(function, item))
+        for future in self._submitted(function, items):
+            pending.append(future)
             if len(pending) > 4 * self.count:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+    def _submitted(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Iterator[Future[Result]]:
+        """If the items themselves fail, the results before that point still come first."""
+        try:
+            for item in items:
+                yield self.executor.submit(function, item)
+        except CsrkitError as error:
+            failed: Future[Result] = Future()
+            failed.set_exception(error)
+            yield failed
 
 
 @contextmanager

@@ -4,14 +4,18 @@ from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from csrkit.corpus import prepare_samples, read_audio
-from csrkit.errors import CsrkitError
+from csrkit.corpus import Utterance, prepare_samples
+from csrkit.errors import CsrkitError, require
+from csrkit.finishing import Wanted
 from csrkit.pipeline import Pipeline
-from csrkit.transcript import Transcript, Word
+from csrkit.rescoring.settings import MOST_SENTENCES
+from csrkit.stream import Stream
+from csrkit.transcript import Alternative, Phone, Transcript, Word
 
-__all__ = ["Recognizer", "Transcript", "Word"]
+__all__ = ["Alternative", "Phone", "Recognizer", "Stream", "Transcript", "Word"]
 
 
 class Recognizer:
@@ -27,12 +31,15 @@ class Recognizer:
         lm: str | PathLike[str] | None = None,
         lexicon: str | PathLike[str] | None = None,
         *,
+        grammar: str | PathLike[str] | None = None,
+        words: str | PathLike[str] | None = None,
         config: str | PathLike[str] | None = None,
         settings: Mapping[str, float | bool | str] | None = None,
     ) -> "Recognizer":
         """Load a model's folder, or the bundled model.
 
-        `lm` and `lexicon` are files that replace the model's own. `config` is a preset, such as
+        `lm` and `lexicon` are files that replace the model's own. `grammar` is JSGF or a list of phrases,
+        and `words` a list of names and terms to add. `config` is a preset, such as
         "fast", or a TOML file, and `settings` go on top of it: {"search.beam": 14}.
         """
         configs = [] if config is None else [fspath(config)]
@@ -40,20 +47,33 @@ class Recognizer:
             f"{key}={str(value).lower() if isinstance(value, bool) else value}"
             for key, value in (settings or {}).items()
         ]
-        return cls(Pipeline.load(model, lm, lexicon, configs, assignments))
+        return cls(Pipeline.load(model, lm, lexicon, configs, assignments, grammar, words))
 
     def transcribe(
-        self, audio: str | PathLike[str] | ArrayLike, sample_rate: int | None = None
+        self, audio: str | PathLike[str] | ArrayLike, sample_rate: int | None = None, *, nbest: int = 0
     ) -> Transcript:
-        """The words of an audio file, or of samples at `sample_rate` Hz.
+        """The words of an audio file, or of samples at `sample_rate` Hz, and the `nbest` best sentences.
 
         Samples are integers or floats, shaped [frames] or [frames, channels].
         """
-        rate = self._pipeline.acoustics.frontend.sample_rate
+        return self._pipeline.transcribe(self._recording(audio, sample_rate), _wanted(nbest))
+
+    def stream(self, sample_rate: int = 16_000, *, partials: bool = True, nbest: int = 0) -> Stream:
+        """Begin to recognise live speech. Without `partials` it takes less than half the time."""
+        return Stream(self._pipeline, sample_rate, _wanted(nbest), partials)
+
+    def _recording(
+        self, audio: str | PathLike[str] | ArrayLike, sample_rate: int | None
+    ) -> Utterance | np.ndarray:
         if isinstance(audio, str | PathLike):
             if sample_rate is not None:
                 raise CsrkitError(f"{audio}: a file states its own rate; give sample_rate with samples only")
-            return self._pipeline.transcribe(read_audio(Path(audio), rate))
+            return Utterance(Path(audio).stem, Path(audio))
         if sample_rate is None:
             raise CsrkitError("the rate of these samples is unknown; give it, as in sample_rate=16000")
-        return self._pipeline.transcribe(prepare_samples(audio, sample_rate, rate))
+        return prepare_samples(audio, sample_rate, self._pipeline.acoustics.frontend.sample_rate)
+
+
+def _wanted(nbest: int) -> Wanted:
+    require(0 <= nbest <= MOST_SENTENCES, "nbest", f"from 0 to {MOST_SENTENCES}")
+    return Wanted(confidences=True, alternatives=nbest)

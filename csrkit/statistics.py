@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-STAGES = ("audio", "frontend", "scoring", "search", "adaptation")
+STAGES = ("audio", "frontend", "scoring", "search", "adaptation", "lattices")
 
 
 class Statistics:

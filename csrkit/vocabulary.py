@@ -44,6 +44,8 @@ def pronounce(lm: Automaton, lexicon: Lexicon) -> Pronunciations:
         first_phone=np.append(0, np.cumsum(lengths)),
         phones=lexicon.phone_ids[phones],
         log_probs=lexicon.log_probs[variants],
+        links=lexicon.links[variants],
+        before=lexicon.before[variants],
     )
 
 

@@ -2,30 +2,30 @@
 
 import json
 import logging
+import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
 
 import click
 
 from csrkit.cli.options import PATH, config_option, jobs_option, set_option
 from csrkit.cli.outputs import check_outputs, writing
 from csrkit.errors import CsrkitError
-from csrkit.transcript import Transcript
+from csrkit.formats import FORMATS, Writer, destinations, open_output
+from csrkit.rescoring.settings import MOST_SENTENCES
+from csrkit.transcript import Transcript, joined
+
+if TYPE_CHECKING:
+    from csrkit.finishing import Heard, Wanted
+    from csrkit.pipeline import Pipeline
 
 log = logging.getLogger("csrkit")
 
-
-def _text_line(name: str, transcript: Transcript) -> str:
-    return f"{name}\t{transcript.text}"
-
-
-def _json_line(name: str, transcript: Transcript) -> str:
-    return json.dumps({"id": name, **transcript.as_json()}, ensure_ascii=False)
-
-
-_FORMATS = {"text": _text_line, "json": _json_line}
+_PIPE = "stdin"
+_LINE_FORMATS = ("text", "json", "trn")
 
 
 @click.command("decode")
@@ -33,71 +33,192 @@ _FORMATS = {"text": _text_line, "json": _json_line}
 @click.option("--model", type=PATH, metavar="MODEL", help="A model's folder. [default: the English model]")
 @click.option("--lm", type=PATH, metavar="FILE", help="A language model to use instead of the model's.")
 @click.option("--lexicon", type=PATH, metavar="FILE", help="A dictionary to use instead of the model's.")
-@click.option("--format", "form", type=click.Choice(list(_FORMATS)), default="text", show_default=True)
+@click.option("--grammar", type=PATH, metavar="FILE", help="Hear only this JSGF grammar or list of phrases.")
+@click.option("--words", type=PATH, metavar="FILE", help="Names and terms to add or boost, one a line.")
+@click.option("--format", "form", type=click.Choice(list(FORMATS)), default="text", show_default=True)
 @click.option("--out", type=PATH, metavar="FILE", help="Write here instead of to standard output.")
+@click.option("--nbest", type=click.IntRange(1, MOST_SENTENCES), metavar="N", help="The N best sentences.")
+@click.option("--lattices", type=PATH, metavar="FOLDER", help="Write each lattice there, as HTK SLF.")
+@click.option("--rate", type=int, metavar="HZ", help="Of raw samples on standard input. [default: 16000]")
 @jobs_option
 @config_option
 @set_option
 @click.option("--beam", type=float, metavar="X", help="Short for --set search.beam=X.")
 @click.option("--lm-weight", type=float, metavar="X", help="Short for --set search.lm_weight=X.")
+@click.option("--rescore", metavar="LM", help="Short for --set rescoring.lm=LM.")
 @click.option("--stats", type=PATH, metavar="FILE", help="Write times and the search's effort as JSON.")
 def command(
     inputs: tuple[Path, ...],
     model: Path | None,
     lm: Path | None,
     lexicon: Path | None,
+    grammar: Path | None,
+    words: Path | None,
     form: str,
     out: Path | None,
+    nbest: int | None,
+    lattices: Path | None,
+    rate: int | None,
     jobs: int | None,
     configs: tuple[str, ...],
     assignments: tuple[str, ...],
     beam: float | None,
     lm_weight: float | None,
+    rescore: str | None,
     stats: Path | None,
 ) -> None:
     """Recognise the speech in audio files, folders and manifests.
 
-    Prints "ID<TAB>words" for each utterance, in input order; the json format adds each word's times.
+    Prints "ID<TAB>words" for each utterance, in input order; the json format adds each word's times and
+    confidence. The INPUT "-" is WAV or raw 16-bit audio on standard input, printed sentence by sentence.
     The presets "fast" and "accurate" trade errors against time.
     """
-    from csrkit.corpus import read_corpus
+    from csrkit.corpus import Corpus, read_corpus
+    from csrkit.finishing import Wanted
     from csrkit.parallel import workers
     from csrkit.pipeline import Pipeline
-    from csrkit.progress import progress
 
-    shorthands = {"beam": beam, "lm_weight": lm_weight}
-    assignments += tuple(f"search.{key}={value}" for key, value in shorthands.items() if value is not None)
-    corpus = read_corpus(inputs, transcripts=False)
-    read = [*inputs, *filter(None, (lm, lexicon)), *(utterance.audio for utterance in corpus.utterances)]
-    check_outputs([path for path in (out, stats) if path is not None], read)
-    failed = bool(corpus.problems)
+    piped = Path("-") in inputs
+    if piped and len(inputs) > 1:
+        raise click.UsageError('"-" is decoded by itself; name the files in a command of their own')
+    if rate is not None and not piped:
+        raise click.UsageError('--rate is for raw samples on standard input, "-"; a file states its own')
+    if nbest and form not in ("text", "json"):
+        raise click.UsageError(f"{form} has no room for --nbest; choose --format text or json")
+    shorthands = {"search.beam": beam, "search.lm_weight": lm_weight, "rescoring.lm": rescore}
+    assignments += tuple(f"{key}={value}" for key, value in shorthands.items() if value is not None)
+    corpus = Corpus() if piped else read_corpus(inputs, transcripts=False)
+    names = [_PIPE] if piped else [utterance.id for utterance in corpus.utterances]
+    given = filter(None, (lm, lexicon, grammar, words, rescore and Path(rescore), *map(Path, configs)))
+    read = [*inputs, *given, *(utterance.audio for utterance in corpus.utterances)]
+    check_outputs([*destinations(form, out, names), *filter(None, [stats])], read)
     for problem in corpus.problems:
         log.error("%s", problem)
+    wanted = Wanted(form in ("json", "ctm"), nbest or 0, lattices is not None)
 
     with ExitStack() as stack:
         # Opened first, so that a place that cannot be written shows before the work and not after it.
-        lines = sys.stdout if out is None else stack.enter_context(writing(out))
+        writer = stack.enter_context(_open(form, out, names, wanted.alternatives))
         report = None if stats is None else stack.enter_context(writing(stats))
+        if lattices is not None:
+            lattices.mkdir(parents=True, exist_ok=True)
         pool = stack.enter_context(workers(jobs))
         with _without_scipy():
-            pipeline = Pipeline.load(model, lm, lexicon, configs, assignments)
-        results = pipeline.transcribe_all(corpus.utterances, pool)
-        # On a terminal the lines are the progress, and a bar would garble them.
-        watched = len(corpus.utterances) > 1 and not lines.isatty()
-        advance = stack.enter_context(progress("Decoding", len(corpus.utterances))) if watched else None
-        for utterance, result in zip(corpus.utterances, results, strict=True):
-            if isinstance(result, CsrkitError):
-                log.error("%s", result)
-                failed = True
-            else:
-                lines.write(_FORMATS[form](utterance.id, result) + "\n")
-                lines.flush()
-            if advance is not None:
+            pipeline = Pipeline.load(model, lm, lexicon, configs, assignments, grammar, words)
+        if piped:
+            sentences = _piped(pipeline, rate or 16_000, wanted)
+            done = [_write_live(sentences, writer, lattices, form in _LINE_FORMATS)]
+        else:
+            done, recordings = [], pipeline.hear_all(corpus.utterances, pool, wanted)
+            advance = stack.enter_context(_progress(len(names), out))
+            for name, sentences in zip(names, recordings, strict=True):
+                done.append(_write(name, sentences, writer, lattices))
                 advance(1)
         if report is not None:
             report.write(json.dumps(pipeline.statistics.summary(), indent=2) + "\n")
-    if failed:
+    if corpus.problems or not all(done):
         raise click.exceptions.Exit(1)
+
+
+def _write(name: str, sentences: Iterator["Heard"], writer: Writer, lattices: Path | None) -> bool:
+    """Write a recording's words, as far as it can be read. Returns whether that was to its end."""
+    whole, count, seconds = True, 0, 0.0
+    try:
+        for count, sentence in enumerate(sentences, 1):
+            writer.add(name, sentence.transcript)
+            seconds = sentence.end
+            if lattices is not None and sentence.lattice is not None:
+                from csrkit.lattice import slf_path, write_slf
+
+                own = name if count == 1 else f"{name}#{count}"
+                write_slf(sentence.lattice, slf_path(lattices, own), own)
+    except CsrkitError as error:
+        log.error("%s", error)
+        whole = False
+    if count:
+        writer.finish(name, seconds)
+    return whole
+
+
+def _write_live(sentences: Iterator["Heard"], writer: Writer, lattices: Path | None, lines: bool) -> bool:
+    """A form with one line a recording gives each sentence a line, so that no reader has to wait."""
+    if not lines:
+        return _write(_PIPE, sentences, writer, lattices)
+    count = 0
+    try:
+        for count, sentence in enumerate((each for each in sentences if each.transcript.words), 1):
+            _write(f"{_PIPE}-{count}", iter([sentence]), writer, lattices)
+    except CsrkitError as error:
+        log.error("%s", error)
+        return False
+    if not count:
+        writer.finish(f"{_PIPE}-1", 0.0)
+    return True
+
+
+def _piped(pipeline: "Pipeline", raw_rate: int, wanted: "Wanted") -> Iterator["Heard"]:
+    """The sentences on standard input. A terminal also shows the words so far of the next."""
+    from csrkit.corpus.pieces import read_pipe
+    from csrkit.stream import Stream
+
+    if sys.stdin.isatty():
+        raise click.UsageError(
+            '"-" reads audio from a pipe, as in: arecord -f S16_LE -r 16000 | csrkit decode -'
+        )
+    watched = sys.stderr.isatty() and log.isEnabledFor(logging.INFO)
+    rate, pieces = read_pipe(sys.stdin.buffer, raw_rate, "standard input")
+    stream = Stream(pipeline, rate, wanted, partials=watched)
+    while True:
+        try:
+            piece = next(pieces, None)
+        except KeyboardInterrupt:  # The way to switch a microphone off.
+            piece = None
+        if watched:
+            click.echo("\r\033[K", nl=False, err=True)
+        yield from stream.hear(piece)
+        if piece is None:
+            return
+        if watched:
+            click.echo(stream.partial.text[1 - shutil.get_terminal_size().columns :], nl=False, err=True)
+
+
+class _Whole(Writer):
+    """What needs all of a recording: its best sentences, or a JSON object."""
+
+    def __init__(self, file: TextIO, form: str, count: int) -> None:
+        self._file, self._form, self._count = file, form, count
+        self._sentences: list[Transcript] = []
+
+    def add(self, name: str, sentence: Transcript) -> None:
+        self._sentences.append(sentence)
+
+    def finish(self, name: str, seconds: float) -> None:
+        whole, self._sentences = joined(self._sentences, self._count), []
+        lines = [f"{name}\t{each.text}" for each in whole.alternatives or [whole]]
+        if self._form == "json":
+            lines = [json.dumps({"id": name, **whole.as_json()}, ensure_ascii=False)]
+        print(*lines, sep="\n", file=self._file, flush=True)
+
+
+@contextmanager
+def _open(form: str, out: Path | None, names: Sequence[str], count: int) -> Iterator[Writer]:
+    with ExitStack() as stack:
+        if count or form == "json":
+            yield _Whole(sys.stdout if out is None else stack.enter_context(writing(out)), form, count)
+        else:
+            yield stack.enter_context(open_output(form, out, names))
+
+
+@contextmanager
+def _progress(count: int, out: Path | None) -> Iterator[Callable[[float], None]]:
+    """On a terminal the lines are the progress, and a bar would garble them."""
+    from csrkit.progress import progress
+
+    if count > 1 and (out is not None or not sys.stdout.isatty()):
+        with progress("Decoding", count) as advance:
+            yield advance
+    else:
+        yield lambda amount: None
 
 
 @contextmanager

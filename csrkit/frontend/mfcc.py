@@ -14,6 +14,7 @@ _DIGITAL_SILENCE = 1e-14  # Power far below the rounding noise of 16-bit audio.
 _FLOOR = 1e-6  # Of a recording's mean power: detail 60 dB down is the codec's, not the speaker's.
 _SPEECH_RANGE = 3.5  # Frames within this many nats (15 dB) of the mean power count as speech.
 _STEADY_RANGE = 1.0  # A recording whose loudness moves by less (4.3 dB) holds no speech.
+_NARROWBAND = 1e-4  # Speech has at most 30 dB less in its high bands than in its middle ones.
 _BLOCK_FRAMES = 256
 
 
@@ -100,6 +101,15 @@ class Frontend:
                 energy = np.maximum(energy - energy.max(), np.log(_FLOOR))
             cepstra[:, 0] = energy
         return cepstra
+
+    def is_narrowband(self, spectrum: np.ndarray) -> bool:
+        """Whether a recording lacks the bands above a telephone's, although this front end has them."""
+        centres = self.filter_bank.argmax(axis=0) * self.sample_rate / self.settings.fft_size
+        high, middle = centres > 4600, (centres > 1000) & (centres < 3400)
+        if not (high.any() and middle.any() and len(spectrum)):
+            return False
+        power = np.exp(spectrum[::4]).mean(axis=0)
+        return bool(power[high].mean() < _NARROWBAND * power[middle].mean())
 
     @cached_property
     def _window(self) -> np.ndarray:

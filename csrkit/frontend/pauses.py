@@ -56,11 +56,9 @@ class Cutter:
             if count := self._finished_ticks():
                 yield self._take(count)
 
-    def end(self) -> Iterator[Stretch]:
+    def end(self) -> Stretch:
         self._ticks.append(self._spare)
-        self._spare = self._spare[:0]
-        if self._speaking or len(self._ticks) > _LEAD_TICKS + 1:
-            yield self._take(len(self._ticks))
+        return self._take(len(self._ticks))
 
     @property
     def unfinished(self) -> Stretch | None:

@@ -32,6 +32,8 @@ class SearchSettings:
     placement: str = "lookahead"  # Where in a word the LM's score is paid.
     placement_phone: int = 1  # For the placement "phone", counted from 1.
     emission: str = "auto"  # Of a Gaussian mixture: "sum", "max", or "auto" for what it was trained with.
+    gender: str = "auto"  # Of a model with two sets: "male", "female", "pooled", or "auto" to choose.
+    rejection: float = 0.5  # With a grammar: from 0, which forces all speech into it, to 1, the strictest.
     lattice_beam: float = 6.0  # How far below the best sentence a lattice's paths may score.
     confidence: tuple[float, ...] = ()  # The map from posteriors to confidences; empty for the usual one.
     pause_seconds: float = 0.4  # Of quiet, that end a sentence in a stream or a long recording.
@@ -43,6 +45,8 @@ class SearchSettings:
             self._require(name, math.fabs(getattr(self, name)) <= 1000, "between -1000 and 1000")
         require_choice(self.placement, "search.placement", PLACEMENTS)
         require_choice(self.emission, "search.emission", ("auto", "sum", "max"))
+        require_choice(self.gender, "search.gender", ("auto", "male", "female", "pooled"))
+        self._require("rejection", 0 <= self.rejection <= 1, "between 0 and 1")
         self._require("placement_phone", 1 <= self.placement_phone <= 1000, "between 1 and 1000")
         self._require("pause_seconds", 0.2 <= self.pause_seconds <= 10, "between 0.2 and 10")
         self._require("lm_weight", 0.001 <= self.lm_weight <= 1000, "between 0.001 and 1000")

@@ -61,7 +61,9 @@ def test_a_search_that_ends_in_mid_word():
     problem = Problem.random(rng, random_ngrams(rng, 6, 2), topology="chain", frames=40)
     decoder, lengths = problem.decoder(), []
     for frames in range(41):
-        result, lattice = search(replace(problem, scores=problem.scores[:frames]), decoder, max_active=1, word_penalty=9)
+        result, lattice = search(
+            replace(problem, scores=problem.scores[:frames]), decoder, max_active=1, word_penalty=9
+        )
         assert lattice.complete == result.complete
         assert_best_is_the_decoders(lattice, result, problem.lm)
         assert_best_is_the_decoders(rescore(lattice, problem.lm), result, problem.lm)

@@ -1,0 +1,112 @@
+"""From the search's result to a transcript: times, and where wanted a lattice, rescoring and confidences."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from csrkit.lm import Automaton, load_lm
+from csrkit.rescoring.settings import RescoringSettings
+from csrkit.search.decoder import Result
+from csrkit.searcher import Searcher
+from csrkit.transcript import Alternative, Transcript, Word
+
+if TYPE_CHECKING:
+    from csrkit.lattice import Lattice, Sentence
+    from csrkit.rescoring.reranking import Reranker
+
+
+class Wanted(NamedTuple):
+    """What is asked for beside the words. Each costs a lattice."""
+
+    confidences: bool = False
+    alternatives: int = 0
+    lattice: bool = False
+
+
+class Heard(NamedTuple):
+    """A sentence. The transcript's times count from the recording's start, the lattice's from `start`."""
+
+    transcript: Transcript
+    start: float
+    end: float
+    lattice: "Lattice | None" = None
+
+
+@dataclass(frozen=True)
+class Finisher:
+    fillers: frozenset[str] = frozenset()  # With a grammar: the words that stand for other speech.
+    settings: RescoringSettings = RescoringSettings()  # noqa: RUF009  (frozen)
+    lm: Automaton | None = None
+    reranker: "Reranker | None" = None
+
+    @classmethod
+    def load(cls, fillers: frozenset[str], settings: RescoringSettings, model: Path | None) -> "Finisher":
+        """A file that is not in the working folder is looked for in the model's."""
+
+        def found(name: str) -> Path:
+            beside = model is not None and not Path(name).exists() and (model / name).exists()
+            return model / name if model is not None and beside else Path(name)
+
+        lm = reranker = None
+        if settings.lm:
+            lm = load_lm(found(settings.lm))
+            lm.check()
+        if settings.classes:
+            from csrkit.rescoring.reranking import Reranker
+
+            grammar = str(found(settings.agreement)) if settings.agreement else None
+            reranker = Reranker.load(found(settings.classes), grammar)
+        return cls(fillers, settings, lm, reranker)
+
+    def needs_lattice(self, wanted: Wanted) -> bool:
+        return any(wanted) or self.lm is not None or self.reranker is not None
+
+    def finish(self, searcher: Searcher, result: Result, start: float, end: float, wanted: Wanted) -> Heard:
+        step, seconds, spelling = searcher.frame_seconds, end - start, searcher.lm.words
+        words = tuple(
+            Word(spelling[word], round(first * step, 3), round(min(after * step, seconds), 3))
+            for word, first, after, _ in result.words
+        )
+        rejected = bool(self.fillers) and not (result.complete and self._is_clean(words))
+        lattice, alternatives = None, []
+        if result.word_ends is not None:
+            from csrkit.lattice import build_lattice, confidences, rescore
+
+            lattice = build_lattice(result, searcher.lm, searcher.settings, step, seconds)
+            if self.lm is not None:
+                lattice = rescore(lattice, self.lm)
+            if wanted.alternatives or self.lm is not None or self.reranker is not None:
+                ranked = self._ranked(lattice, max(wanted.alternatives, 1))
+                alternatives = [Alternative(each.text, round(each.score, 3)) for each in ranked]
+                words = ranked[0].words if ranked else words
+            if wanted.confidences and words:
+                beliefs = confidences(lattice, words, searcher.settings.confidence)
+                words = tuple(replace(w, confidence=round(c, 3)) for w, c in zip(words, beliefs, strict=True))
+        if rejected:
+            words, alternatives = (), []
+        if start:
+            words = tuple(
+                replace(w, start=round(start + w.start, 3), end=round(start + w.end, 3)) for w in words
+            )
+        transcript = Transcript(
+            " ".join(w.word for w in words), words, tuple(alternatives[: wanted.alternatives])
+        )
+        return Heard(transcript, start, end, lattice if wanted.lattice else None)
+
+    def _is_clean(self, words: tuple[Word, ...]) -> bool:
+        return self.fillers.isdisjoint(word.word for word in words)
+
+    def _ranked(self, lattice: "Lattice", count: int) -> list["Sentence"]:
+        """MAUD's fourth step, if there is a class model. Where no sentence agrees, all stay."""
+        from csrkit.lattice import nbest
+
+        drawn = count if self.reranker is None else max(count, self.settings.sentences)
+        sentences = [each for each in nbest(lattice, drawn) if self._is_clean(each.words)]
+        if self.reranker is None:
+            return sentences
+        passed: dict[bool, list[Sentence]] = {True: [], False: []}
+        for sentence in sentences:
+            words = [word.word for word in sentence.words]
+            change = self.settings.class_weight * (self.reranker.class_logp(words) - sentence.lm)
+            passed[self.reranker.agrees(words)].append(replace(sentence, score=sentence.score + change))
+        return sorted(passed[True] or passed[False], key=lambda sentence: -sentence.score)[:count]
