@@ -33,6 +33,7 @@ def test_json_of_a_segment_counts_time_from_its_start(decode, recordings, tmp_pa
     manifest = tmp_path / "list.tsv"
     manifest.write_text("id\taudio\tstart\tend\nsecond\t8.wav\t0.6\t1.2\n")
     word = {"word": "ad", "start": pytest.approx(0.16, abs=0.025), "end": pytest.approx(0.4, abs=0.025)}
+    word["confidence"] = pytest.approx(0.9, abs=0.1)
     result = decode(manifest, "--format", "json")
     assert json.loads(result.stdout) == {"id": "second", "text": "ad", "words": [word]}
 

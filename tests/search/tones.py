@@ -40,6 +40,12 @@ def speak(text, rate=RATE):
     return np.concatenate(pieces).astype(np.float32)
 
 
+def talk(sentences, rate=RATE):
+    """Sentences, with a second more of quiet after each."""
+    quiet = sound(0, 1, rate, np.random.default_rng(2)).astype(np.float32)
+    return np.concatenate([part for text in sentences for part in (speak(text, rate), quiet)])
+
+
 def record(path, text, rate=RATE):
     soundfile.write(path, speak(text, rate), rate)
     return path
