@@ -59,9 +59,10 @@ class Decoder:
         groups = int(tree.branches["child_count"].max()) + 1
         self._cache = Cache(
             status=np.zeros(1, layout.CACHE_STATUS),
-            places=np.zeros(room, layout.PLACE),
-            edges=np.zeros(room, layout.EDGE),
-            routes=np.zeros(room, layout.ROUTE),
+            places=np.zeros(room * 64, layout.PLACE),
+            edges=np.zeros(room * 256, layout.EDGE),
+            routes=np.zeros(room * 128, layout.ROUTE),
+            dealt=np.zeros(room, layout.DEALT),
             slots=np.zeros(room, np.uint32),
             roots=np.zeros(len(lm.arrays.backoff_state), np.uint32),
             child_counts=np.zeros(groups, np.uint32),
@@ -189,7 +190,7 @@ class Decoder:
                 self._enlarge(full.args[0])
 
     def _enlarge(self, name: str) -> None:
-        if name in _CACHE_BUFFERS:
+        if name in Cache._fields:
             self._cache = self._cache._replace(**{name: _doubled(getattr(self._cache, name))})
         else:
             names = (name, "cells") if name == "hypotheses" else (name,)

@@ -32,6 +32,7 @@ ENDING = _record("word pronunciation narrowing", real="logp")
 PAYMENT = _record(real="share prepaid")  # By a branch, a path has paid share · its word's LM score + prepaid.
 MEMBER = _record("variant hmm followers")  # An HMM of a fan, and the set of gates that may follow it.
 ROUTE = _record("cursor", real="logp")  # A pronunciation, as a position in `Tree.turns`.
+DEALT = _record("group cursor", real="logp")  # A route, with the child that it takes next.
 HMM_STATE = _record("output", real="stay next skip")
 
 # `bound` is what a path has paid of the LM's score by here. `lower` is the place that this one backs off
@@ -90,6 +91,7 @@ class Cache(NamedTuple):
     # `slots` and `roots` are never cleared: an entry counts only if the record it names points back.
     slots: np.ndarray  # uint32: the hypothesis of each variant of a place, or a gate's arrivals
     roots: np.ndarray  # uint32 [automaton states]: the place of ROOT
+    dealt: np.ndarray  # DEALT: scratch
     child_counts: np.ndarray  # uint32 [most children + 1]: scratch
     child_bounds: np.ndarray  # float32 [most children + 1]: scratch
 

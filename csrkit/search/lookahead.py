@@ -80,24 +80,26 @@ def _deal_routes(tree: Tree, cache: Cache, index: int, child_count: int) -> None
     Leaves in `child_counts[k]` where the routes of child k begin, and in `child_bounds[k + 1]` their best.
     """
     place, routes, counts, bounds = cache.places[index], cache.routes, cache.child_counts, cache.child_bounds
-    spare = cache.status[0].routes
+    first, count = place.first_route, place.route_count
     for group in range(child_count + 1):
         counts[group], bounds[group] = 0, _LOWEST_BOUND
-    for offset in range(place.route_count):
-        route = routes[place.first_route + offset]
-        group = tree.turns[route.cursor] + 1
-        counts[group] += 1
-        bounds[group] = max(bounds[group], route.logp)
-        routes[spare + offset] = route
+    # Each turn misses the processor's cache. In a loop of their own, those waits overlap.
+    for offset in range(count):
+        route = routes[first + offset]
+        dealt = cache.dealt[offset]
+        dealt.group, dealt.cursor, dealt.logp = tree.turns[route.cursor] + 1, route.cursor + 1, route.logp
+    for offset in range(count):
+        dealt = cache.dealt[offset]
+        counts[dealt.group] += 1
+        bounds[dealt.group] = max(bounds[dealt.group], dealt.logp)
     start = np.int64(place.first_route)
     for group in range(child_count + 1):
         counts[group], start = start, start + counts[group]
-    for offset in range(place.route_count):
-        route = routes[spare + offset]
-        group = tree.turns[route.cursor] + 1
-        route.cursor += 1
-        routes[counts[group]] = route
-        counts[group] += 1
+    for offset in range(count):
+        dealt = cache.dealt[offset]
+        route = routes[counts[dealt.group]]
+        route.cursor, route.logp = dealt.cursor, dealt.logp
+        counts[dealt.group] += 1
 
 
 @inlined
@@ -122,8 +124,8 @@ def _add_edges(tree: Tree, cache: Cache, index: int) -> None:
         raise BufferFull("places")
     if status.edges + branch.child_count > len(cache.edges):
         raise BufferFull("edges")
-    if status.routes + place.route_count > len(cache.routes):
-        raise BufferFull("routes")
+    if place.route_count > len(cache.dealt):
+        raise BufferFull("dealt")
     _deal_routes(tree, cache, index, branch.child_count)
     for child in range(branch.child_count):
         target, bound = np.int64(NONE), np.float32(IMPOSSIBLE)
