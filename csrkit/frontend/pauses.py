@@ -71,11 +71,12 @@ class Cutter:
         noise, speech = ranked[len(ranked) // 20], ranked[-1 - len(ranked) // 50]
         spread = min(speech - noise, _WIDEST_RANGE)
         loud = speech - spread + max(_QUIET_SHARE * spread, _STEADY)
-        self._speaking = max(levels) > loud
+        self._speaking = self._speaking or max(levels) > loud
         if self._speaking and max(levels[-self._pause :]) <= loud:
             return len(levels) - _SPARED_TICKS
         # Only plain noise is dropped unheard. What is merely faint may be a distant speaker.
-        while len(levels) > _LEAD_TICKS and max(levels[: _LEAD_TICKS + 1]) <= min(loud, noise + 2 * _STEADY):
+        plain = -np.inf if self._speaking else noise + 2 * _STEADY
+        while len(levels) > _LEAD_TICKS and max(levels[: _LEAD_TICKS + 1]) <= plain:
             self._first += len(self._ticks.pop(0))
             del levels[0]
         if len(levels) < self._longest:

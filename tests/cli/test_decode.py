@@ -66,7 +66,7 @@ def test_stats_follow_the_audio_and_the_beam(decode, recordings, tmp_path):
         (["--beam", -1], "search.beam is -1"),
         (["--lm-weight", 0], "search.lm_weight is 0"),
         (["--set", "search.beamm=3"], "did you mean search.beam"),
-        (["--set", "frontend.cepstra=9"], "only search.* settings"),
+        (["--set", "frontend.cepstra=9"], "only search.* and"),
         (["--config", "fastest"], "neither a file nor a preset"),
     ],
 )

@@ -1,12 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from csrkit.frontend.moving import FeatureStream, SpectrumStream
+from csrkit.frontend.settings import FrontendSettings
 from tests.search.tones import RATE, tone_model
 
-ACOUSTICS = tone_model().acoustics
+TONES = tone_model().acoustics
+ACOUSTICS = replace(TONES, frontend=replace(TONES.frontend, settings=FrontendSettings()))
 
 
 def streamed(samples, cuts):
