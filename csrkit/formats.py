@@ -20,6 +20,7 @@ from csrkit.transcript import Transcript, Word
 _LINE_CHARACTERS = 42
 _CUE_SECONDS = 7.0
 _CUE_PAUSE_SECONDS = 1.0
+_SWALLOWED_WORDS = 2  # More words than this that were not heard were not spoken, and are not shown.
 _SENTENCE_END = re.compile(r"\w{4}[.!?…]\W*$")  # After fewer letters, a stop may close a title.
 _UNSAFE_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]|^\.|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))', re.I)
 _NAME_BYTES = 200
@@ -73,9 +74,14 @@ class _Json(_FileWriter):
         self._words += sentence.words
 
     def finish(self, name: str, seconds: float) -> None:
-        whole = Transcript(" ".join(word.word for word in self._words), tuple(self._words))
-        self._write(json.dumps({"id": name, **whole.as_json()}, ensure_ascii=False) + "\n")
-        self._words = []
+        words, self._words = self._words, []
+        head = {"id": name, "text": " ".join(word.word for word in words), "words": []}
+        self._file.write(json.dumps(head, ensure_ascii=False).removesuffix("]}"))
+        # A word at a time: as plain values, an hour's words and phones would take tens of megabytes.
+        for at, word in enumerate(words):
+            (fields,) = Transcript("", (word,)).as_json()["words"]
+            self._file.write(", " * (at > 0) + json.dumps(fields, ensure_ascii=False))
+        self._write("]}\n")
 
 
 class _Ctm(_FileWriter):
@@ -129,14 +135,16 @@ def _lines(words: Sequence[Word]) -> list[str]:
 
 def _cues(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
     """Split what is too long at its best place: a full stop or a pause, and near the middle."""
-    pending = [words] if words else []
+    runs = groupby(words, lambda word: word.fits is False and word.end == word.start)
+    groups = ((unspoken, list(run)) for unspoken, run in runs)
+    shown = [word for unspoken, run in groups if not unspoken or len(run) <= _SWALLOWED_WORDS for word in run]
+    pending = [shown] if shown else []
     while pending:
         run = pending.pop()
         gaps = {at: run[at].start - run[at - 1].end for at in range(1, len(run))}
         short = run[-1].end - run[0].start <= _CUE_SECONDS and len(_lines(run)) <= 2
         if not gaps or (short and max(gaps.values()) < _CUE_PAUSE_SECONDS):
-            if run[-1].end > run[0].start:  # Text that was not spoken has no time to be shown in.
-                yield run
+            yield run
             continue
         merits = {
             at: gap + 0.5 * bool(_SENTENCE_END.search(run[at - 1].word)) + min(at, len(run) - at) / len(run)

@@ -14,6 +14,7 @@ OUTSIDE = -1  # As an arc's source, the start; as its target, the end; as a word
 _REPEAT = 0.1  # The probability that silence or noise starts over, which lets it follow any course.
 
 Variants = Sequence[Sequence[int]]
+Frontier = list[tuple[int, float]]  # The nodes that can come before the next, each with its log-probability.
 
 
 class PhoneGraph(NamedTuple):
@@ -26,38 +27,56 @@ class PhoneGraph(NamedTuple):
         return hmm_set.lookup(*self.nodes[:, :WORD].T)
 
 
-def transcript_graph(words: Sequence[Variants], silence_probability: float) -> PhoneGraph:
-    """Every way to say the words in order, with optional silence between them and at both ends.
+class GraphBuilder:
+    """A graph of phones, grown from left to right."""
 
-    Each word is a list of pronunciations. A word with none is spoken noise.
-    """
-    nodes: list[tuple[int, int, int]] = []  # phone, position, word
-    arcs: list[tuple[int, int, float]] = []
+    def __init__(self, silence_probability: float) -> None:
+        self._pausing, self._going_on = math.log(silence_probability), math.log1p(-silence_probability)
+        self._nodes: list[tuple[int, int, int]] = []  # phone, position, word
+        self._arcs: list[tuple[int, int, float]] = []
 
-    def add(phone: int, position: int, word: int, sources: list[tuple[int, float]]) -> int:
-        node = len(nodes)
-        nodes.append((phone, position, word))
-        arcs.extend((source, node, log_prob) for source, log_prob in sources)
+    def link(self, sources: Frontier, target: int) -> None:
+        self._arcs.extend((source, target, log_prob) for source, log_prob in sources)
+
+    def phone(self, phone: int, position: int, word: int, sources: Frontier) -> int:
+        node = len(self._nodes)
+        self._nodes.append((phone, position, word))
+        self.link(sources, node)
         if phone in (SILENCE, NOISE):
-            arcs.append((node, node, math.log(_REPEAT)))
+            self.link([(node, math.log(_REPEAT))], node)
         return node
 
-    def pause(ends: list[int]) -> list[tuple[int, float]]:
-        silence = add(SILENCE, 0, OUTSIDE, [(end, math.log(silence_probability)) for end in ends])
-        return [(silence, 0.0), *((end, math.log1p(-silence_probability)) for end in ends)]
-
-    frontier = pause([OUTSIDE])
-    for word, variants in enumerate(words):
+    def word(self, word: int, variants: Variants, frontier: Frontier) -> list[int]:
+        """The last node of each pronunciation. A word with none is spoken noise."""
         ends = []
         for phones in variants if len(variants) else [[NOISE]]:
             sources = frontier
             for place, phone in enumerate(phones):
                 position = BEGINS_WORD * (place == 0) + ENDS_WORD * (place == len(phones) - 1)
-                sources = [(add(int(phone), position, word, sources), 0.0)]
+                sources = [(self.phone(int(phone), position, word, sources), 0.0)]
             ends.append(sources[0][0])
-        frontier = pause(ends)
-    arcs.extend((source, OUTSIDE, log_prob) for source, log_prob in frontier if source != OUTSIDE)
-    return _in_context(nodes, arcs)
+        return ends
+
+    def pause(self, ends: list[int]) -> Frontier:
+        """An optional silence, whose node comes first."""
+        silence = self.phone(SILENCE, 0, OUTSIDE, [(end, self._pausing) for end in ends])
+        return [(silence, 0.0), *((end, self._going_on) for end in ends)]
+
+    def finish(self, frontier: Frontier) -> PhoneGraph:
+        self.link([(source, log_prob) for source, log_prob in frontier if source != OUTSIDE], OUTSIDE)
+        return _in_context(self._nodes, self._arcs)
+
+
+def transcript_graph(words: Sequence[Variants], silence_probability: float) -> PhoneGraph:
+    """Every way to say the words in order, with optional silence between them and at both ends.
+
+    Each word is a list of pronunciations. A word with none is spoken noise.
+    """
+    builder = GraphBuilder(silence_probability)
+    frontier = builder.pause([OUTSIDE])
+    for word, variants in enumerate(words):
+        frontier = builder.pause(builder.word(word, variants, frontier))
+    return builder.finish(frontier)
 
 
 def _in_context(nodes: list[tuple[int, int, int]], arcs: list[tuple[int, int, float]]) -> PhoneGraph:

@@ -1,0 +1,56 @@
+"""Cutting an aligned recording, at its pauses, into pieces whose words all fit."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from csrkit.alignment.window import Placed
+
+_LONGEST_SECONDS = 20.0
+_PAUSE_SECONDS, _LONG_PAUSE_SECONDS = 0.09, 2.0
+_MARGIN_SECONDS = 0.3  # The most silence that a piece keeps at each end.
+
+Piece = tuple[int, int, Sequence[Placed]]  # The first frame, the end frame, and the words.
+
+
+def pieces(placed: Sequence[Placed], speech: np.ndarray, step: float) -> Iterator[Piece]:
+    """`speech` tells for each frame, of `step` seconds, whether it holds any."""
+    pause, margin = round(_PAUSE_SECONDS / step), round(_MARGIN_SECONDS / step)
+    for run in _runs(placed, _LONG_PAUSE_SECONDS / step):
+        before = speech[max(0, run[0].start - 2 * margin) : run[0].start][::-1]
+        after = speech[run[-1].end : run[-1].end + 2 * margin]
+        gaps = [second.start - first.end for first, second in pairwise(run)]
+        gaps = [_quiet(before, 2 * margin), *gaps, _quiet(after, 2 * margin)]
+        pauses = [at for at, gap in enumerate(gaps) if gap >= pause]
+        pending = [(pauses[0], pauses[-1])] if len(pauses) > 1 else []
+        while pending:
+            first, end = pending.pop()
+            low = max(0, run[first].start - min(margin, gaps[first] // 2))
+            high = min(len(speech), run[end - 1].end + min(margin, gaps[end] // 2))
+            if (high - low) * step <= _LONGEST_SECONDS or end - first == 1:
+                yield low, high, run[first:end]
+            else:
+                # The longest pause, but one near the middle counts for more.
+                _, best = max(
+                    ((gaps[at] + 1) ** 2 * min(at - first, end - at), at) for at in range(first + 1, end)
+                )
+                pending += [(best, end), (first, best)]
+
+
+def _quiet(speech: np.ndarray, otherwise: int) -> int:
+    """The silent frames at the head of `speech`. Its very first may still belong to the word beside it."""
+    return 1 + int(speech[1:].argmax()) if speech[1:].any() else otherwise
+
+
+def _runs(placed: Sequence[Placed], longest_gap: float) -> list[list[Placed]]:
+    runs: list[list[Placed]] = []
+    for each in placed:
+        last = runs[-1][-1] if runs else None
+        if not each.fits:
+            continue
+        if last and each.joined and each.token == last.token + 1 and each.start - last.end <= longest_gap:
+            runs[-1].append(each)
+        else:
+            runs.append([each])
+    return runs

@@ -1,0 +1,139 @@
+"""Following a text through a recording of any length, a window at a time.
+
+Each window is settled up to its last long run of words that fit, and the next begins there, so errors
+do not add up. Where there is no such run, the phones that were heard are looked for in the whole text.
+That can lead backwards, as after a quotation or a second take, so the words are put in order at the end.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from csrkit.acoustic.hmm import NOISE, SILENCE
+from csrkit.alignment.hearing import Heard, Listener
+from csrkit.alignment.window import Placed, Token, align_window
+
+_WINDOW_SECONDS = 20
+_UNSETTLED_SECONDS = 2  # The end of a window cuts through a word.
+_WINDOW_PHONES_A_SECOND = 20  # More than anyone speaks.
+_ANCHOR_PHONES, _ANCHOR_PHONES_AFTER_A_JUMP = 8, 16
+_MATCH, _MISMATCH, _LEAST_MATCH = 4, 3, 36  # Scores of the search in the whole text.
+_BACKWARDS = 8
+
+
+def track(listener: Listener, stretches: Iterator[Heard], tokens: Sequence[Token]) -> list[Placed]:
+    """The tokens that were found, in order."""
+    size, unsettled = round(_WINDOW_SECONDS / listener.step), round(_UNSETTLED_SECONDS / listener.step)
+    text = _Text(tokens)
+    found: list[Placed] = []
+    heard, position, offset = next(stretches, None), 0, 0
+    coming, following = next(stretches, None), True
+    while heard is not None:
+        while coming is not None and len(heard.phones) <= size:
+            heard = Heard(*map(np.concatenate, zip(heard, coming, strict=True)))
+            coming = next(stretches, None)
+        last = len(heard.phones) <= size
+        scores, limit = heard.scores[:size], offset + size - (0 if last else unsettled)
+        span = text.span(position)
+        placed = align_window(listener, scores, tokens, span, offset, last)
+        anchors = _anchors(placed, position, following, limit)
+        if not anchors and (start := text.search(heard.phones[:size], position)) not in (None, position):
+            elsewhere = align_window(listener, scores, tokens, text.span(start), offset, last)
+            if anchors := _anchors(elsewhere, None, False, limit):
+                placed, span = elsewhere, text.span(start)
+        if last and (not anchors or span.stop == len(tokens)):
+            found += placed
+            break
+        if anchors:
+            # A pause is the safest place to go on from.
+            late = [at for at in anchors if placed[at].end > placed[anchors[-1]].end - 2 * unsettled]
+            final = max(reversed(late), key=lambda at: _pause_after(placed, at))
+            found += placed[: final + 1]
+            position, settled = placed[final].token + 1, placed[final].end - offset
+            following = True
+        else:
+            settled = size // 2
+            following &= bool((heard.phones[:settled] == SILENCE).all())
+        heard, offset = heard.after(settled), offset + settled
+    return _in_order(found)
+
+
+def _pause_after(placed: Sequence[Placed], at: int) -> int:
+    return placed[at + 1].start - placed[at].end if at + 1 < len(placed) and placed[at + 1].joined else 0
+
+
+def _anchors(placed: Sequence[Placed], expected: int | None, following: bool, limit: int) -> list[int]:
+    """The words that end by `limit` and close a run that is too long to fit by chance.
+
+    If the window is `following` on from such a run, with no speech between, that run goes on.
+    """
+    anchors, run, needed = [], 0, 0
+    for at, each in enumerate(placed):
+        if not run or not each.joined:
+            run, near = 0, expected is not None and each.token <= expected + 2
+            needed = _ANCHOR_PHONES if near else _ANCHOR_PHONES_AFTER_A_JUMP
+            if at == 0 and following and each.joined:
+                needed = 1
+        run = run + len(each.phones) if each.fits else 0
+        if run and run >= needed and each.end <= limit:
+            anchors.append(at)
+            expected = each.token + 1
+    return anchors
+
+
+def _in_order(found: Sequence[Placed]) -> list[Placed]:
+    """The longest subsequence whose tokens rise."""
+    tails: list[int] = []
+    before = []
+    for at, each in enumerate(found):
+        length = bisect_left(tails, each.token, key=lambda tail: found[tail].token)
+        before.append(tails[length - 1] if length else -1)
+        tails[length : length + 1] = [at]
+    kept, at = [], tails[-1] if tails else -1
+    while at >= 0:
+        kept.append(found[at])
+        at = before[at]
+    return kept[::-1]
+
+
+def first_phones(token: Token) -> list[int]:
+    """One way to say a token."""
+    return [phone for _, variants in token[0] for phone in (variants[0] if variants else [NOISE])]
+
+
+class _Text:
+    def __init__(self, tokens: Sequence[Token]) -> None:
+        self._tokens = tokens
+        self._starts = np.cumsum([0, *(len(first_phones(token)) for token in tokens)])
+
+    @cached_property
+    def _phones(self) -> np.ndarray:
+        return np.fromiter((phone for token in self._tokens for phone in first_phones(token)), np.int32)
+
+    def span(self, start: int) -> range:
+        """As many tokens as a window can hold."""
+        reach = self._starts[start] + _WINDOW_SECONDS * _WINDOW_PHONES_A_SECOND
+        return range(start, min(len(self._tokens), int(np.searchsorted(self._starts, reach))))
+
+    def search(self, frames: np.ndarray, position: int) -> int | None:
+        """The token at which a window of these phones would begin, by Smith-Waterman; None if there is none.
+
+        Of places that match alike, the nearest after `position` wins.
+        """
+        heard = frames[(np.diff(frames, prepend=SILENCE) != 0) & (frames != SILENCE)]
+        places = np.arange(len(self._phones) + 1, dtype=np.int32)
+        ahead = places - self._starts[position]
+        prior = np.log1p(abs(ahead)) + _BACKWARDS * (ahead < 0)
+        slope, row = _MISMATCH * places, np.zeros_like(places)
+        best, start = -np.inf, None
+        for count, phone in enumerate(heard, 1):
+            gains = np.where(self._phones == phone, np.int32(_MATCH), np.int32(-_MISMATCH))
+            row[1:] = np.maximum(np.maximum(row[:-1] + gains, row[1:] - _MISMATCH), 0)
+            row = np.maximum.accumulate(row + slope) - slope  # Passing over phones of the text.
+            if row.max() >= max(best, _LEAST_MATCH):
+                merits = row - prior
+                if merits.max() > best:
+                    best, start = merits.max(), int(merits.argmax()) - count - count // 4
+        return None if start is None else max(0, int(np.searchsorted(self._starts, start)) - 1)

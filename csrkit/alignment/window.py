@@ -1,0 +1,131 @@
+"""A stretch of audio against a stretch of text, where either may hold what the other lacks.
+
+Between each two words stands a filler, which takes speech that is not in the text. Arcs from one filler
+to the fillers 1, 2, 4… words on pass over text that was not spoken, at a cost that hardly grows with it.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from csrkit.acoustic.hmm import NOISE, SILENCE
+from csrkit.alignment.graph import OUTSIDE, PHONE, WORD, GraphBuilder, PhoneGraph, Variants
+from csrkit.alignment.hearing import Listener
+from csrkit.alignment.trellis import scored_occupancy
+
+# In nats. These were chosen on the part of LibriSpeech's development speakers that is not reported.
+_ASIDE_COST = 12.0  # Into a filler, with no word left out. If this is cheap, fillers nibble at words.
+_SKIP_COST = 9.0  # Into a filler, in place of a word.
+_JUMP_COST = 4.0
+_BEAM = 22.0
+_LOSS_A_WORD, _LOSS_A_SECOND = 2.0, 30.0  # How far a word may fall behind the loop of phones, and still fit.
+_CHANCE_PHONES = 7  # A shorter match between two fillers is taken for chance.
+
+
+class Spoken(NamedTuple):
+    word: str
+    variants: Variants
+
+
+Token = Sequence[Sequence[Spoken]]  # The readings of a written word: "1984" has several, each of words.
+
+
+class Placed(NamedTuple):
+    """A token on the best path."""
+
+    token: int
+    words: tuple[str, ...]  # the reading that was heard
+    phones: np.ndarray  # int32 [phones, 3]: phone, first frame, end frame
+    fits: bool
+    joined: bool  # No filler parts it from the token before, or from the start of the window.
+
+    @property
+    def start(self) -> int:
+        return int(self.phones[0, 1])
+
+    @property
+    def end(self) -> int:
+        return int(self.phones[-1, 2])
+
+
+def align_window(
+    listener: Listener, scores: np.ndarray, tokens: Sequence[Token], span: range, offset: int, last: bool
+) -> list[Placed]:
+    """Place the tokens in `span` on `scores`, which begin at frame `offset`.
+
+    If the window is the `last`, text that is left over has its cost.
+    """
+    graph, words = _graph(tokens, span, listener.scale, last)
+    hmms = listener.hmms
+    path = scored_occupancy(graph, hmms, scores, _BEAM * listener.scale, all_paths=False)
+    if path is None:
+        return []
+    nodes = path.states // hmms.outputs.shape[1]
+    outputs = hmms.outputs[graph.hmms(hmms)].ravel()[path.states]
+    losses = -scores[path.frames, outputs] / listener.scale
+    starts = np.flatnonzero(np.diff(nodes, prepend=-1))
+    rows = graph.nodes[nodes[starts]]
+    phones = np.column_stack([rows[:, PHONE], starts + offset, np.append(starts[1:], len(nodes)) + offset])
+    spoken = np.flatnonzero(rows[:, PHONE] != SILENCE).tolist()
+    owners = rows[:, WORD].tolist()
+    placed, joined = [], True
+    for token, group in groupby(
+        spoken, lambda at: OUTSIDE if owners[at] == OUTSIDE else words[owners[at]][0]
+    ):
+        if token != OUTSIDE:
+            own = list(group)
+            lost = losses[phones[own[0], 1] - offset : phones[own[-1], 2] - offset]
+            tolerated = _LOSS_A_WORD + _LOSS_A_SECOND * listener.step * len(lost)
+            fits = bool(lost.sum() < tolerated) and NOISE not in phones[own, 0]
+            reading = tuple(words[word][1] for word in dict.fromkeys(owners[at] for at in own))
+            placed.append(Placed(token, reading, phones[own].astype(np.int32), fits, joined))
+        joined = token != OUTSIDE
+    return _without_chance(placed, joined)
+
+
+def _without_chance(placed: list[Placed], ends_joined: bool) -> list[Placed]:
+    islands: list[list[Placed]] = []
+    for each in placed:
+        if each.joined and islands:
+            islands[-1].append(each)
+        else:
+            islands.append([each])
+    return [
+        each
+        for island in islands
+        if island[0].joined
+        or (ends_joined and island is islands[-1])
+        or sum(len(each.phones) for each in island) >= _CHANCE_PHONES
+        for each in island
+    ]
+
+
+def _graph(
+    tokens: Sequence[Token], span: range, scale: float, last: bool
+) -> tuple[PhoneGraph, list[tuple[int, str]]]:
+    """The graph, and the token and spelling of each of its words."""
+    aside, skip, jump = (-cost * scale for cost in (_ASIDE_COST, _SKIP_COST, _JUMP_COST))
+    builder = GraphBuilder(0.5)
+    words: list[tuple[int, str]] = []
+    fillers: list[int] = []
+    ends, previous, exits = [OUTSIDE], list[int](), []
+    for place, token in enumerate([*span, None]):
+        frontier = builder.pause(ends)
+        nodes = [node for node, _ in frontier]
+        sources = [(node, aside) for node in nodes] + [(node, skip) for node in previous]
+        sources += [(fillers[place - 2**power], jump) for power in range(place.bit_length())]
+        fillers.append(builder.phone(NOISE, 0, OUTSIDE, sources))
+        builder.link([(fillers[-1], 0.0)], nodes[0])
+        frontier.append((fillers[-1], 0.0))
+        leaving = skip if last and token is not None else 0.0
+        exits += [(node, leaving) for node in nodes] + [(fillers[-1], max(leaving, jump))]
+        ends, previous = [], nodes
+        for reading in () if token is None else tokens[token]:
+            reached: list[int] = []
+            for word, variants in reading:
+                reached = builder.word(len(words), variants, builder.pause(reached) if reached else frontier)
+                words.append((span[place], word))
+            ends += reached
+    return builder.finish(exits), words

@@ -1,0 +1,146 @@
+"""csrkit align"""
+
+import logging
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from csrkit.cli.options import PATH, jobs_option
+from csrkit.cli.outputs import check_outputs
+from csrkit.errors import CsrkitError
+from csrkit.formats import FORMATS, destinations, files_in, open_output
+
+if TYPE_CHECKING:
+    from csrkit.aligner import Alignment
+    from csrkit.corpus import Corpus, Utterance
+
+log = logging.getLogger("csrkit")
+
+_TIMED_FORMATS = [form for form in FORMATS if form not in ("text", "trn")]
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+@click.command("align")
+@click.argument("inputs", metavar="CORPUS...", nargs=-1, required=True, type=PATH)
+@click.option("--text", type=PATH, metavar="FILE", help="The text of a single recording.")
+@click.option("--model", type=PATH, metavar="MODEL", help="A model's folder. [default: the English model]")
+@click.option("--lexicon", type=PATH, metavar="FILE", help="A dictionary to use instead of the model's.")
+@click.option("--format", "form", type=click.Choice(_TIMED_FORMATS), default="json", show_default=True)
+@click.option("--out", type=PATH, help="Write to this file, or with srt, vtt and textgrid into this folder.")
+@click.option("--plot", type=PATH, help="Draw in this .png, .svg or .pdf file, or into this folder.")
+@jobs_option
+def command(
+    inputs: tuple[Path, ...],
+    text: Path | None,
+    model: Path | None,
+    lexicon: Path | None,
+    form: str,
+    out: Path | None,
+    plot: Path | None,
+    jobs: int | None,
+) -> None:
+    """Find the times of words and phones, for recordings whose text is known.
+
+    A recording may be of any length, and its text as written, with punctuation and digits. Words that
+    do not fit the audio are marked. An audio file's text is the .txt file beside it, or --text.
+    """
+    from csrkit.aligner import Aligner, describe
+    from csrkit.lexicon import read_lexicon
+    from csrkit.model import Model
+    from csrkit.parallel import workers
+    from csrkit.progress import progress
+
+    corpus = _read(inputs, text)
+    utterances, names = corpus.utterances, [utterance.id for utterance in corpus.utterances]
+    pictures = _pictures(plot, names)
+    audio = {utterance.audio for utterance in utterances}
+    beside = [
+        file
+        for path in audio
+        for suffix in (".txt", ".lab")
+        for file in (path.with_suffix(suffix), Path(f"{path}{suffix}"))
+    ]
+    written = [*destinations(form, out, names), *pictures.values()]
+    # Only a file that is named outright can be an input: those in a folder have other suffixes.
+    named = [path for path in written if path in (out, plot)]
+    check_outputs(named, [*inputs, *filter(None, (text, lexicon)), *audio, *beside])
+    for problem in corpus.problems:
+        log.error("%s", problem)
+    failed, words, misfits = bool(corpus.problems), 0, 0
+
+    with ExitStack() as stack:
+        writer = stack.enter_context(open_output(form, out, names))
+        pool = stack.enter_context(workers(jobs))
+        aligner = Aligner(Model.load(model), None if lexicon is None else read_lexicon(lexicon))
+        aligner.prepare(utterance.text or "" for utterance in utterances)
+        alone = len(utterances) == 1
+        # On a terminal the lines are the progress, and a bar would garble them.
+        watched = out is not None or not sys.stdout.isatty()
+        description, total = ("Seconds aligned", None) if alone else ("Aligning", len(utterances))
+        advance = stack.enter_context(progress(description, total)) if watched else None
+
+        def attempt(utterance: "Utterance") -> "Alignment | CsrkitError":
+            try:
+                return aligner.match(utterance, advance if alone else None).checked(describe(utterance))
+            except CsrkitError as error:
+                return error
+
+        # In this thread, a long recording can be interrupted.
+        results = map(attempt, utterances) if alone or pool.count == 1 else pool.map(attempt, utterances)
+        for utterance, result in zip(utterances, results, strict=True):
+            if isinstance(result, CsrkitError):
+                if alone:
+                    raise result  # Leaves an earlier --out as it was.
+                log.error("%s", result)
+                failed = True
+            else:
+                writer.add(utterance.id, result.transcript)
+                writer.finish(utterance.id, result.seconds)
+                words += len(result.transcript.words)
+                misfits += sum(word.fits is False for word in result.transcript.words)
+                if pictures:
+                    _draw(pictures[utterance.id], utterance, result)
+            if advance is not None and not alone:
+                advance(1)
+    if misfits:
+        log.info("%s of %s words do not fit the audio", f"{misfits:,}", f"{words:,}")
+    if failed:
+        raise click.exceptions.Exit(1)
+
+
+def _read(inputs: tuple[Path, ...], text: Path | None) -> "Corpus":
+    from csrkit.corpus import read_corpus, read_lines
+
+    corpus = read_corpus(inputs, transcripts=text is None)
+    if text is None:
+        return corpus
+    if len(corpus.utterances) > 1:
+        raise click.UsageError(f"--text goes with one recording, not {len(corpus.utterances)}")
+    return replace(corpus, utterances=[replace(corpus.utterances[0], text=" ".join(read_lines(text)))])
+
+
+def _pictures(plot: Path | None, names: list[str]) -> dict[str, Path]:
+    if plot is None:
+        return {}
+    if find_spec("matplotlib") is None:
+        raise CsrkitError("--plot needs matplotlib; install it with: pip install 'csrkit[plot]'")
+    if plot.is_dir() or not (plot.suffix or plot.exists()):
+        return files_in(plot, names, ".png")
+    if len(names) > 1:
+        raise click.UsageError(f"a picture shows one recording, not {len(names)}; give --plot a folder")
+    if plot.suffix.lower() not in _PICTURES:
+        raise click.UsageError(f"{plot}: a picture's name ends in one of {', '.join(_PICTURES)}")
+    return {names[0]: plot}
+
+
+def _draw(path: Path, utterance: "Utterance", alignment: "Alignment") -> None:
+    from csrkit.alignment.plot import draw
+
+    shown = draw(path, utterance, alignment.transcript.words, alignment.seconds)
+    if shown < alignment.seconds:
+        log.warning("%s: shows the first %.0f s; a .pdf holds all of a recording, in pages", path, shown)

@@ -1,0 +1,96 @@
+"""csrkit check"""
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from csrkit.cli.options import PATH, jobs_option
+from csrkit.progress import duration
+
+_SHOWN = 10
+
+
+@click.command("check")
+@click.argument("inputs", metavar="CORPUS...", nargs=-1, required=True, type=PATH)
+@click.option("--lexicon", type=PATH, metavar="FILE", help="The dictionary to look the words up in.")
+@click.option("--model", type=PATH, metavar="MODEL", help='Also align the texts: a folder, or "english".')
+@click.option("--json", "as_json", is_flag=True, help="Print the whole report as JSON.")
+@jobs_option
+def command(
+    inputs: tuple[Path, ...], lexicon: Path | None, model: Path | None, as_json: bool, jobs: int | None
+) -> None:
+    """Describe a corpus, and find what is wrong with it before training.
+
+    Reports duration, speakers, sample rates, clipping, unreadable files, unknown words and rare phones,
+    and with a model the texts that fit their audio worst. Exits with 1 if an utterance cannot be used.
+    """
+    from csrkit.checking import check_corpus
+    from csrkit.corpus import read_corpus
+    from csrkit.lexicon import read_lexicon
+    from csrkit.parallel import workers
+
+    corpus = read_corpus(inputs)
+    words, aligner = None if lexicon is None else read_lexicon(lexicon), None
+    if model is not None:
+        from csrkit.aligner import Aligner
+        from csrkit.model import Model
+
+        loaded = Model.load(None if str(model) == "english" and not model.exists() else model)
+        aligner = Aligner(loaded, words)
+        words = loaded.lexicon if words is None and not loaded.spells else words
+    with workers(jobs) as pool:
+        report = check_corpus(corpus, words, aligner, pool)
+    click.echo(
+        json.dumps(report, ensure_ascii=False) if as_json else "\n".join(_lines(report, words is None))
+    )
+    if report["problems"] or report["unreadable"] or report.get("mismatched"):
+        raise click.exceptions.Exit(1)
+
+
+def _lines(report: dict[str, Any], spelled: bool) -> Iterator[str]:
+    def line(label: str, text: str) -> str:
+        return f"{label:<15}{text}"
+
+    def counted(label: str, counts: dict[str, Any], form: str = ",") -> str:
+        return line(label, _some(f"{name} ({count:{form}})" for name, count in counts.items()))
+
+    def listed(label: str, entries: list[str]) -> str:
+        more = [f"and {len(entries) - _SHOWN:,} more"] if len(entries) > _SHOWN else []
+        return line(
+            label, line("", "").join(f"{entry}\n" for entry in entries[:_SHOWN] + more)[:-1] or "none"
+        )
+
+    lengths = f"{duration(report['shortest_seconds'])} to {duration(report['longest_seconds'])} each"
+    yield line("Utterances", f"{report['utterances']:,}")
+    yield line("Duration", f"{duration(report['seconds'])}; {lengths}")
+    times = report["speakers"].values()
+    each = f"{len(times):,}; {duration(min(times))} to {duration(max(times))} each" if times else "not given"
+    yield line("Speakers", each)
+    yield line("Sample rates", ", ".join(f"{rate} Hz ({count:,})" for rate, count in report["rates"].items()))
+    yield line("Words", f"{report['words']:,}; {report['distinct_words']:,} distinct")
+    yield listed("Left out", report["problems"])
+    yield listed("Unreadable", [entry["error"] for entry in report["unreadable"]])
+    yield line("Silent", _some(report["silent"]))
+    yield counted("Clipped", report["clipped"], ".1%")
+    yield line("Empty texts", _some(report["empty_texts"]))
+    if spelled:
+        yield line("Unknown words", "not looked up; give --lexicon or --model")
+    else:
+        yield counted("Unknown words", report["unknown_words"])
+    yield counted("Rare letters" if spelled else "Rare phones", report["rare_phones"])
+    if "worst_fits" in report:
+        yield line("Wrong texts", _some(report["mismatched"]))
+        yield listed("Worst fits", [_fit_line(fit) for fit in report["worst_fits"][:_SHOWN]])
+
+
+def _fit_line(fit: dict[str, Any]) -> str:
+    words = " ".join(fit["misfits"][:_SHOWN]) + " …" * (len(fit["misfits"]) > _SHOWN)
+    return f"{fit['fit']:4.0%}  {fit['id']}  {words or '(speech that the text lacks)'}"
+
+
+def _some(entries: Iterable[str]) -> str:
+    every = list(entries)
+    return f"{len(every):,}: {', '.join(every[:_SHOWN])}{', …' * (len(every) > _SHOWN)}" if every else "none"
