@@ -9,12 +9,13 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from csrkit.errors import SettingError
-from csrkit.transcript import Transcript, Word
+from csrkit.transcript import Transcript, Word, joined
 
 # A subtitle is at most two lines, and does not stay on the screen through a long pause.
 _LINE_CHARACTERS = 42
@@ -42,7 +43,7 @@ class _FileWriter(Writer):
     def __init__(self, file: TextIO) -> None:
         self._file = file
         self._count = 0  # The pieces of this recording that are written.
-        self._words: list[Word] = []  # Those that wait for its end.
+        self._sentences: list[Transcript] = []  # Those that wait for its end.
 
     def _write(self, text: str) -> None:
         self._file.write(text)
@@ -71,17 +72,22 @@ class _Trn(_FileWriter):
 
 class _Json(_FileWriter):
     def add(self, name: str, sentence: Transcript) -> None:
-        self._words += sentence.words
+        self._sentences.append(sentence)
 
     def finish(self, name: str, seconds: float) -> None:
-        words, self._words = self._words, []
-        head = {"id": name, "text": " ".join(word.word for word in words), "words": []}
-        self._file.write(json.dumps(head, ensure_ascii=False).removesuffix("]}"))
+        whole = self._whole()
+        line = json.dumps({"id": name, **replace(whole, words=()).as_json()}, ensure_ascii=False)
+        head, opening, tail = line.partition('"words": [')  # Inside a string, the quotes would be escaped.
+        self._file.write(head + opening)
         # A word at a time: as plain values, an hour's words and phones would take tens of megabytes.
-        for at, word in enumerate(words):
+        for at, word in enumerate(whole.words):
             (fields,) = Transcript("", (word,)).as_json()["words"]
             self._file.write(", " * (at > 0) + json.dumps(fields, ensure_ascii=False))
-        self._write("]}\n")
+        self._write(tail + "\n")
+
+    def _whole(self) -> Transcript:
+        sentences, self._sentences = self._sentences, []
+        return joined(sentences, max((len(sentence.alternatives) for sentence in sentences), default=0))
 
 
 class _Ctm(_FileWriter):
@@ -158,7 +164,7 @@ class _TextGrid(_Json):
     def finish(self, name: str, seconds: float) -> None:
         from praatio.textgrid import IntervalTier, PointTier, Textgrid
 
-        words, self._words = self._words, []
+        words = self._whole().words
         end = max(seconds, 0.001, *(word.end for word in words))
         grid = Textgrid(0, end)
         grid.addTier(IntervalTier("words", _intervals((w.start, w.end, w.word) for w in words), 0, end))

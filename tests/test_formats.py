@@ -11,7 +11,7 @@ from praatio.textgrid import openTextgrid
 
 from csrkit.errors import SettingError
 from csrkit.formats import destinations, files_in, open_output, open_writer
-from csrkit.transcript import Phone, Transcript, Word
+from csrkit.transcript import Alternative, Phone, Transcript, Word
 
 
 def sentence(*words):
@@ -49,6 +49,16 @@ def test_json_is_a_line_a_recording():
     assert talk["text"] == "a<b R&D end"
     assert talk["words"][2] == {"word": "end", "start": 3661.0, "end": 3661.25}
     assert quiet == {"id": "quiet", "text": "", "words": []}
+
+
+def test_json_keeps_every_field():
+    whole = Transcript('"words": [', FIRST.words, (Alternative("other", -1.0),), "female")
+    assert written("json", ("a", [whole])) == json.dumps({"id": "a", **whole.as_json()}) + "\n"
+
+
+def test_text_that_was_not_spoken_gets_no_subtitle():
+    unspoken = [Word("never", 1.5, 1.5, fits=False)] * 3
+    assert written("srt", ("a", [sentence(*FIRST.words, *unspoken)])) == written("srt", ("a", [FIRST]))
 
 
 def test_subtitles():
