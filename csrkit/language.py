@@ -12,6 +12,7 @@ from csrkit.acoustic.hmm import SPECIAL_PHONES
 from csrkit.corpus import fold
 from csrkit.errors import SettingError, require
 from csrkit.lexicon import Lexicon, read_lexicon
+from csrkit.lexicon.lexicon import Variants
 from csrkit.lm import Automaton, load_lm
 from csrkit.lm.automaton import LOG_ZERO, MARKERS
 from csrkit.lm.boosting import boosted
@@ -77,7 +78,7 @@ def load_language(
 
 def _of_grammar(path: Path, speller: Speller, terms: Sequence[Term]) -> Language:
     speller.learn(terms)
-    automaton, places = compile_grammar(read_grammar(path), Readings(speller.lexicon), str(path))
+    automaton, places = compile_grammar(read_grammar(path), Readings(speller.lexicon.__contains__), str(path))
     speller.guess(places)
     for word, place in places.items():
         speller.require(word, place)
@@ -97,7 +98,9 @@ def _rejecting(language: Language, filler_logp: float) -> Language:
     lexicon = language.lexicon
     # By number, since words match in either case, and some sets of phones tell "e" from "E".
     spoken = [phone for phone in lexicon.phones if phone not in SPECIAL_PHONES]
-    fillers = {f"<filler-{number}>": {(phone,): (0.0, 0)} for number, phone in enumerate(spoken)}
+    fillers: dict[str, Variants] = {
+        f"<filler-{number}>": {(phone,): (0.0, 0)} for number, phone in enumerate(spoken)
+    }
     automaton = with_fillers(language.lm, list(fillers), -_LEAVING_COST, filler_logp)
     return Language(lexicon.extended(Lexicon.from_entries(fillers)), automaton, frozenset(fillers))
 

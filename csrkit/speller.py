@@ -10,6 +10,7 @@ from csrkit.lexicon import Lexicon, letter_lexicon
 from csrkit.lm.readings import Readings
 from csrkit.lm.terms import Term
 
+_LONGEST_ACRONYM = 5
 _MOST_VARIANTS = 16  # Of a term that is put together from other words.
 
 
@@ -32,8 +33,8 @@ class Speller:
     def require(self, word: str, place: str) -> None:
         if word not in self.lexicon:
             raise CsrkitError(
-                f'{place}: no pronunciation of "{word}" is known or can be guessed; spell it as it sounds, '
-                'or give "word | phones" in a list for --words'
+                f'{place}: no pronunciation of "{word[:60]}" is known or can be guessed; spell it as it '
+                'sounds, or give "word | phones" in a list for --words'
             )
 
     def learn(self, terms: Sequence[Term]) -> dict[tuple[str, ...], float]:
@@ -41,7 +42,7 @@ class Speller:
 
         A phrase with a pronunciation becomes one word, since nothing says where its phones divide.
         """
-        read = Readings(self.lexicon)
+        read = Readings(self.lexicon.__contains__)
         entries: dict[str, dict[tuple[str, ...], tuple[float, int]]] = {}
         parts: list[tuple[str, list[tuple[str, ...]], str]] = []  # A word, the ways to say it, its place.
         boosts: dict[str, tuple[tuple[str, ...], float]] = {}
@@ -51,14 +52,14 @@ class Speller:
             if term.phones:
                 entries.setdefault(fold(whole), {})[term.phones] = 0.0, 0
             elif term.sounds_like:
-                ways = islice(product(*map(read, term.sounds_like)), _MOST_VARIANTS)
-                parts.append((whole, [sum(way, ()) for way in ways], term.place))
+                choices = islice(product(*map(read, term.sounds_like)), _MOST_VARIANTS)
+                parts.append((whole, [sum(choice, ()) for choice in choices], term.place))
             words = (
                 (whole,) if fold(whole) in given else tuple(word for word in term.words if any(read(word)))
             )
             if not words:
                 self.require(whole, term.place)
-            parts += [(word, read(word), term.place) for word in words if fold(word) not in given]
+            parts += [(w, read(w) + self._initials(w), term.place) for w in words if fold(w) not in given]
             first = boosts.get(fold(whole), (words or (whole,), 1.0))
             boosts[fold(whole)] = first[0], first[1] if term.boost == 1 else term.boost
         self.guess(dict.fromkeys(piece for _, ways, _ in parts for way in ways for piece in way))
@@ -74,6 +75,12 @@ class Speller:
             own = Lexicon.from_entries(entries).with_phones(self.lexicon.phones)
             self.lexicon = replace(own.extended(self.lexicon), source=self.lexicon.source)
         return dict(boosts.values())
+
+    def _initials(self, word: str) -> list[tuple[str, ...]]:
+        """A short new word in capitals may be said by its letters, whose names are "a.", "b." and so on."""
+        letters = tuple(f"{letter}." for letter in word)
+        possible = word.isupper() and len(word) <= _LONGEST_ACRONYM and word not in self.lexicon
+        return [letters] if possible and all(letter in self.lexicon for letter in letters) else []
 
     def _variants(self, words: Sequence[str]) -> Iterator[tuple[tuple[str, ...], tuple[float, int]]]:
         for parts in islice(product(*map(self.lexicon.lookup, words)), _MOST_VARIANTS):

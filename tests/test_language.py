@@ -88,6 +88,7 @@ def test_wrong_usage():
     [
         ("“Turn it on, Bob!”", "turn it on bob"),
         ("No.", "no"),
+        ("12. Lights off", "lights off"),
         ("What’s on at 7:05?", "what's on at seven oh five"),
         ("Volume 25%", "volume twenty five percent"),
         ("Room 101", "room one hundred and one"),
@@ -107,9 +108,10 @@ def test_a_small_number_has_one_reading(load, english):
 
 
 def test_english_terms_get_pronunciations(load, english):
-    language = load(english, words="Zorblat\nNguyen | win\nU2\nJob JH OW1 B\nQwghlm | T AE G AH M")
+    language = load(english, words="Zorblat\nNguyen | win\nU2\nNVDA\nJob JH OW1 B\nQwghlm | T AE G AH M")
     assert sounds(language, "zorblat").pop().endswith("B L AE T")
     assert "W IH N" in sounds(language, "nguyen")
+    assert "EH N V IY D IY EY" in sounds(language, "nvda")
     assert sounds(language, "u2") == {"Y UW T UW"}
     assert sounds(language, "job") >= {"JH OW B", "JH AA B"}
     assert sounds(language, "qwghlm") == {"T AE G AH M"}

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,9 @@ MAX_STATES = 500_000
 MAX_ARCS = 2_000_000
 MAX_RULE_DEPTH = 1_000
 
+_COMMENT = re.compile(r"\s*(?:#(?!ABNF)|//)")
+_OTHER_NOTATION = re.compile(r"[|\[\]{}]|<\?xml|<grammar|#ABNF")
+_NUMBERING = re.compile(r"^\s*\d{1,4}[.)]\s+(?=\S)")
 _EMPTY = -1  # In place of a word, on an arc that reads none.
 _END = 0  # The state after a sentence.
 
@@ -38,13 +42,14 @@ def read_grammar(path: Path) -> Grammar:
         return parse_jsgf(path, text)
     phrases: dict[str, Words] = {}
     for number, line in enumerate(text.split("\n"), 1):
-        if line.lstrip().startswith(("<?xml", "<grammar", "#ABNF")) or "|" in line:
+        if not _COMMENT.match(line) and _OTHER_NOTATION.search(line):
             raise CsrkitError(
                 f"{path}:{number}: neither a phrase nor JSGF; write a phrase a line, or rules such as "
                 '"public <answer> = yes | no;"'
             )
-        if any(map(str.isalnum, line)) and not line.lstrip().startswith(("#", "//")):
-            phrases.setdefault(fold(line).strip(), Words(fold(line), f"{path}:{number}"))
+        if any(map(str.isalnum, line)) and not _COMMENT.match(line):
+            phrase = _NUMBERING.sub("", fold(line)).strip()
+            phrases.setdefault(phrase, Words(phrase, f"{path}:{number}"))
     if not phrases:
         raise CsrkitError(f"{path}: holds no phrases; write what may be said, a phrase a line, or JSGF")
     return Grammar(Choice(tuple((1.0, phrase) for phrase in phrases.values())), {})

@@ -79,7 +79,7 @@ def parse_jsgf(path: Path, text: str) -> Grammar:
         example = next(iter(main.rules), "command")
         raise CsrkitError(f'{path}: no rule is public; write "public <{example}> = …;" for what may be said')
     files, waiting = {main.name: main}, [main]
-    meanings = {}
+    meanings: dict[Reference, tuple[str, Expansion]] = {}
     while waiting:
         file = waiting.pop()
         for wanted in file.imports:

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Container
+from collections.abc import Callable
 from functools import cached_property
 from itertools import islice, product
 
@@ -26,9 +26,9 @@ _MONEY = {"$": "dollar", "€": "euro", "£": "pound"}
 
 
 class Readings:
-    """`known` holds the words that need no rewriting. It also tells the language of numbers."""
+    """`known` tells the words that need no rewriting. They also show the language of numbers."""
 
-    def __init__(self, known: Container[str]) -> None:
+    def __init__(self, known: Callable[[str], bool]) -> None:
         self._known = known
         self._found: dict[str, list[Reading]] = {}
 
@@ -42,11 +42,11 @@ class Readings:
         if not split_words(token):
             return [()]
         # Dictionaries list abbreviations such as "in." and "no.", which a full stop does not call for.
-        if token in self._known and not token.rstrip(".").isalpha():
+        if self._known(token) and not token.rstrip(".").isalpha():
             return [(token,)]
-        ways = []
+        ways: list[list[Reading]] = []
         for word in strip_punctuation(re.sub(r"(?<!\S)[-−](?=[0-9])", self._minus, token)).split():
-            ways += [[(word,)]] if word in self._known else map(self._piece, _PIECE.findall(word))
+            ways += [[(word,)]] if self._known(word) else map(self._piece, _PIECE.findall(word))
         return list(dict.fromkeys(sum(way, ()) for way in islice(product(*ways), _MOST_READINGS)))
 
     def _minus(self, _: object) -> str:
@@ -57,14 +57,14 @@ class Readings:
             return [self._split(text) for text in dict.fromkeys(self._numbers(piece.lower())) if text]
         if piece in _SIGNS["en"]:
             return [tuple(_SIGNS.get(self._language, {}).get(piece, piece).split())]
-        if (elided := _ELISION.fullmatch(piece)) and elided[1] in self._known and elided[2] in self._known:
+        if (elided := _ELISION.fullmatch(piece)) and self._known(elided[1]) and self._known(elided[2]):
             return [(elided[1], elided[2])] if self._language != "en" else [(piece,)]
         return [(piece,) if any(map(str.isalnum, piece)) and fold(piece) else ()]
 
     def _split(self, text: str) -> Reading:
         words = text.replace(",", "").split()
         joined = self._language != "en"  # English transcripts have "twenty one", French ones "dix-sept".
-        return tuple(p for w in words for p in ([w] if joined and w in self._known else w.split("-")))
+        return tuple(p for w in words for p in ([w] if joined and self._known(w) else w.split("-")))
 
     def _numbers(self, text: str) -> list[str]:
         english = self._language == "en"
@@ -103,6 +103,6 @@ class Readings:
         from num2words import num2words
 
         def known_digits(language: str) -> int:
-            return sum(num2words(digit, lang=language) in self._known for digit in range(10))
+            return sum(self._known(num2words(digit, lang=language)) for digit in range(10))
 
         return max(_LANGUAGES, key=known_digits)

@@ -21,6 +21,7 @@ MAX_TERM_LETTERS = 500
 _NUMBER = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?")
 _SEPARATOR = re.compile(r"\t|[|=,;](?<![0-9],(?=[0-9]))")
 _COMMENT = re.compile(r"(?:^|\s)(?:#(?:\s|$)|//|;;).*|^\s*#.*")
+_NAMED_BOOST = re.compile(r"(?:\s*\bboost\s*[=:]|(?<![0-9]):)\s*(?=[0-9.]+$)", re.IGNORECASE)
 _VARIANT = re.compile(r"(?<=\S)\(\d+\)$")
 _HEADER = re.compile(r"(?:word|term|name)s?(?:\s*[\t|,;]\s*(?:pronunciation|phones|boost))+", re.IGNORECASE)
 
@@ -37,7 +38,9 @@ def read_terms(path: Path, model_phones: Sequence[str]) -> list[Term]:
     lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
     if len(lines) > MAX_TERMS:
         raise CsrkitError(f"{path}: more than {MAX_TERMS:,} lines; give so many words as --lm and --lexicon")
-    phones, terms, numbered = _Phones(model_phones), [], []
+    phones = _Phones(model_phones)
+    terms: list[Term] = []
+    numbered = []
     for number, line in lines:
         text = _COMMENT.sub("", line).strip()
         if len(text) > MAX_TERM_LETTERS:
@@ -93,7 +96,9 @@ class _Phones:
 
 
 def _term(text: str, phones: _Phones, place: str) -> Term:
-    parts = text.split("\t") if "\t" in text else text.split("|") if "|" in text else _SEPARATOR.split(text)
+    separator = "\t" if "\t" in text else "|" if "|" in text else ";"
+    text = _NAMED_BOOST.sub(separator, text)
+    parts = _SEPARATOR.split(text) if separator == ";" else text.split(separator)
     words, *fields = (part.strip().strip('"').split() for part in parts)
     start = phones.start(words)
     words, fields = words[:start], [field for field in (words[start:], *fields) if field]

@@ -36,6 +36,8 @@ def read(tmp_path_factory):
         ("New York N UW Y AO R K", (("New", "York"), "N UW Y AO R K", (), 1)),
         ("John F K", (("John", "F", "K"), "", (), 1)),
         ("Nguyen = win", (("Nguyen",), "", ("win",), 1)),
+        ("Quilter:3", (("Quilter",), "", (), 3)),
+        ("Quilter K W IH L T ER boost=3", (("Quilter",), "K W IH L T ER", (), 3)),
         ("C#", (("C#",), "", (), 1)),
     ],
 )
