@@ -1,0 +1,42 @@
+"""`csrkit agreement`: find the words of a text that do not agree."""
+
+import json
+from pathlib import Path
+
+import click
+
+from csrkit.cli.options import PATH
+
+
+@click.command("agreement")
+@click.argument("text", type=PATH)
+@click.option("--classes", required=True, type=PATH, metavar="FILE", help="From `csrkit classes train`.")
+@click.option(
+    "--grammar", default="french", show_default=True, metavar="NAME_OR_FILE", help="The rules to check."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON object for each line.")
+def command(text: Path, classes: Path, grammar: str, as_json: bool) -> None:
+    """Check agreement in gender, number and person.
+
+    TEXT has a sentence a line, as written or as recognised; - is standard input. Each line is printed
+    after `pass` or `fail`, and before the words that clash. What the grammar does not cover passes.
+    """
+    from csrkit.corpus.text import read_lines
+    from csrkit.rescoring.agreement import Agreement
+    from csrkit.rescoring.atn import load_grammar
+    from csrkit.rescoring.class_files import load_classes
+    from csrkit.rescoring.tokens import tokenise
+
+    agreement = Agreement(load_classes(classes), load_grammar(grammar))
+    for line in read_lines(text):
+        sentence, tokens = " ".join(line.split()), tokenise(line)
+        clashes = agreement.clashes(tokens)
+        if as_json:
+            found = [
+                {"rule": rule, "feature": feature, "words": [tokens[p] for p in places], "places": places}
+                for rule, feature, *places in clashes
+            ]
+            click.echo(json.dumps({"text": sentence, "passes": not found, "clashes": found}, ensure_ascii=False))
+        else:
+            notes = [f"{tokens[c.first]} / {tokens[c.second]}: {c.feature} ({c.rule})" for c in clashes]
+            click.echo("\t".join(["fail" if clashes else "pass", sentence, *notes]))

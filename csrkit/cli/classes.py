@@ -1,0 +1,87 @@
+"""`csrkit classes`: the class model and its tagger."""
+
+import json
+import logging
+from pathlib import Path
+
+import click
+
+from csrkit.cli.options import PATH
+from csrkit.cli.outputs import check_outputs
+
+log = logging.getLogger("csrkit")
+
+_treebanks = click.argument("treebanks", metavar="CONLLU...", nargs=-1, required=True, type=PATH)
+
+
+@click.group("classes")
+def command() -> None:
+    """Train and use a class model: a trigram over parts of speech and their features.
+
+    A TEXT has a sentence a line, as written or as recognised. It may be plain, .gz, .xz, or - for
+    standard input.
+    """
+
+
+@command.command()
+@_treebanks
+@click.option(
+    "--text", "texts", multiple=True, type=PATH, metavar="TEXT", help="Tag this text, and learn from it too."
+)
+@click.option("--out", required=True, type=PATH, metavar="FILE", help="The model to write.")
+def train(treebanks: tuple[Path, ...], texts: tuple[Path, ...], out: Path) -> None:
+    """Estimate a model from treebanks in CoNLL-U format."""
+    from csrkit.lm.text import Text
+    from csrkit.rescoring.class_files import save_classes
+    from csrkit.rescoring.class_training import train_classes
+    from csrkit.rescoring.treebank import read_treebanks
+
+    check_outputs([out], [*treebanks, *texts])
+    model = train_classes(read_treebanks(treebanks), Text.read(texts) if texts else None)
+    save_classes(model, out)
+    log.info(
+        "Wrote %s: %d classes, %s words; trigram, bigram, unigram and uniform weights %.3f, %.3f, %.3f, %.3f",
+        *(out, len(model.names) - 1, f"{len(model.words.keys) - 1:,}", *model.spoken.weights),
+    )
+
+
+@command.command()
+@click.argument("classes", type=PATH)
+@click.argument("text", type=PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON object for each line.")
+def tag(classes: Path, text: Path, as_json: bool) -> None:
+    """Print each word and its class, with a blank line after each sentence."""
+    from csrkit.corpus.text import read_lines
+    from csrkit.rescoring.class_files import load_classes
+    from csrkit.rescoring.tokens import tokenise
+
+    model = load_classes(classes)
+    for tokens in map(tokenise, read_lines(text)):
+        names = model.tag(tokens)
+        if as_json:
+            click.echo(json.dumps({"words": tokens, "classes": names}, ensure_ascii=False))
+        else:
+            click.echo("".join(f"{token}\t{name}\n" for token, name in zip(tokens, names, strict=True)))
+
+
+@command.command()
+@click.argument("classes", type=PATH)
+@_treebanks
+@click.option("--normalise", is_flag=True, help="Hide capitals and punctuation, as recognised speech does.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def score(classes: Path, treebanks: tuple[Path, ...], normalise: bool, as_json: bool) -> None:
+    """Measure the tagger's accuracy on treebanks, punctuation left out."""
+    from csrkit.rescoring.accuracy import tagging_accuracy
+    from csrkit.rescoring.class_files import load_classes
+    from csrkit.rescoring.treebank import read_treebanks
+
+    result = tagging_accuracy(load_classes(classes), read_treebanks(treebanks), normalise)
+    if as_json:
+        click.echo(json.dumps(result))
+        return
+    shown = {key: "-" if share is None else f"{share:.1%}" for key, share in result.items()}
+    click.echo(
+        f"accuracy {shown['accuracy']} on {result['words']:,} words: {shown['known_accuracy']} on known ones, "
+        f"{shown['unknown_accuracy']} on the {result['unknown_words']:,} unknown; "
+        f"part of speech alone {shown['pos_accuracy']}"
+    )

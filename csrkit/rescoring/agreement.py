@@ -1,0 +1,84 @@
+"""Finding the words of a sentence that do not agree.
+
+A tagger that sees gender and number tags its way around an error: in "les chat", it would sooner
+make "chat" a verb than let the two differ. So categories come from a tagger that is blind to those
+features, and the features from each word's own counts.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from csrkit.rescoring.atn import Grammar, Network, Reading
+from csrkit.rescoring.classes import CAPITAL, ClassModel, shapes_of
+from csrkit.rescoring.tagset import AGREEING, parts
+from csrkit.rescoring.tokens import key_of
+from csrkit.rescoring.unification import Clash, run_check
+
+DOUBT = 0.1  # A category with this posterior is plausible, and may excuse a clash.
+_RARE_VALUE = 0.1  # A word can have a feature's value if this share of its uses in the category do.
+
+
+class Agreement:
+    """A grammar, with the class model that gives it categories and features. Threads may share it."""
+
+    def __init__(self, model: ClassModel, grammar: Grammar) -> None:
+        self.model, self.grammar = model, grammar
+        self.blind, self._group = model.blind()
+        self._features = [parts(name)[1] for name in model.names]
+        self.reading = lru_cache(maxsize=1 << 15)(self._reading)
+        self._checks_from = lru_cache(maxsize=1 << 15)(self._checks)
+
+    def clashes(self, tokens: Sequence[str]) -> list[Clash]:
+        """What a sentence's tokens break, in their order. Nothing, if the grammar lets it through."""
+        readings = self.readings(tokens)
+        found = self.clashes_among(readings, range(len(tokens)))
+        return sorted({(c.first, c.second): c for c in reversed(found)}.values(), key=lambda c: c[2:])
+
+    def readings(self, tokens: Sequence[str]) -> list[list[Reading]]:
+        """The plausible readings of each token, the likeliest first."""
+        first, categories, posterior, _ = self.blind.tagging(tokens)
+        shares, numbers, readings = posterior.tolist(), categories.tolist(), []
+        for place, (token, shape) in enumerate(zip(tokens, shapes_of(tokens), strict=True)):
+            best, *others = sorted(range(first[place], first[place + 1]), key=shares.__getitem__, reverse=True)
+            plausible = [best, *(entry for entry in others if shares[entry] >= DOUBT)]
+            readings.append([self.reading(key_of(token), numbers[e], shape == CAPITAL) for e in plausible])
+        return readings
+
+    def clashes_among(self, readings: Sequence[Sequence[Reading]], anchors: Iterable[int]) -> list[Clash]:
+        """Run the checks that begin at some places. A clash must outlast any one word's other readings."""
+        words, found = [choices[0] for choices in readings], []
+        for anchor in anchors:
+            for check in self._checks_from(words[anchor]):
+                clash, furthest = run_check(self.grammar, check, words, anchor)
+                if clash is None:
+                    continue
+                low, high = sorted((anchor - check.step, furthest))
+                variants = (
+                    [*words[:place], other, *words[place + 1 :]]
+                    for place in range(max(low, 0), min(high + 1, len(words)))
+                    for other in readings[place][1:]
+                )
+                if all(run_check(self.grammar, check, variant, anchor).clash for variant in variants):
+                    found.append(clash)
+        return found
+
+    def _checks(self, word: Reading) -> list[Network]:
+        checks = (network for network in self.grammar.networks.values() if network.step)
+        return [c for c in checks if any(a.kind == "behind" or word.passes(a.test) for a in c.arcs["start"])]
+
+    def _reading(self, key: str, category: int, capital: bool) -> Reading:
+        pos, fixed = parts(self.blind.names[category])
+        fixed |= {"pos": pos, "Capital": "Yes" if capital else "No"}
+        features = {attribute: frozenset(value.split(",")) for attribute, value in fixed.items()}
+        counts = self.model.word_classes.counts([key])[0] * (self._group == category)
+        for attribute in AGREEING:
+            totals: dict[str, float] = {}
+            for number in np.flatnonzero(counts):
+                for value in self._features[number].get(attribute, "").split(","):
+                    totals[value] = totals.get(value, 0) + counts[number]
+            values = frozenset(v for v, total in totals.items() if total >= _RARE_VALUE * counts.sum())
+            if values and "" not in values:
+                features[attribute] = values
+        return Reading(key, features)

@@ -1,0 +1,55 @@
+"""The forward-backward algorithm over pairs of classes."""
+
+import numpy as np
+
+from csrkit.jit import kernel
+
+_BEAM = 1e-7  # A pair with a smaller share of the forward probability is not continued.
+
+
+@kernel
+def forward_backward(
+    row_of: np.ndarray, rows: np.ndarray, first: np.ndarray, classes: np.ndarray, emission: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The posterior of every candidate, and the log-probability of all the words.
+
+    Position t may have `classes[first[t]:first[t + 1]]`, at least one. The first two positions and
+    the last have the boundary alone. A cell of position t is a class there and one at t − 1.
+    """
+    length = len(first) - 1
+    cells = np.zeros(length + 1, np.int64)
+    for t in range(1, length):
+        cells[t + 1] = cells[t] + (first[t] - first[t - 1]) * (first[t + 1] - first[t])
+    alpha, beta, scale = np.zeros(cells[length]), np.zeros(cells[length]), np.ones(length)
+    alpha[0] = beta[-1] = 1.0
+    logp = 0.0
+    for t in range(2, length):
+        begin, width, cell, total = first[t], first[t + 1] - first[t], cells[t - 1], 0.0
+        for i in range(first[t - 2], first[t - 1]):
+            for j in range(first[t - 1], begin):
+                if alpha[cell] > _BEAM:
+                    row, target = row_of[classes[i], classes[j]], cells[t] + (j - first[t - 1]) * width
+                    for k in range(width):
+                        path = alpha[cell] * rows[row, classes[begin + k]] * emission[begin + k]
+                        alpha[target + k] += path
+                        total += path
+                cell += 1
+        for cell in range(cells[t], cells[t + 1]):
+            alpha[cell] /= total
+        scale[t] = total
+        logp += np.log(total)
+    posterior = np.zeros(len(classes))
+    posterior[0] = posterior[-1] = 1.0
+    for t in range(length - 1, 1, -1):
+        begin, width, cell = first[t], first[t + 1] - first[t], cells[t - 1]
+        for i in range(first[t - 2], first[t - 1]):
+            for j in range(first[t - 1], begin):
+                if alpha[cell] > _BEAM:
+                    row, target = row_of[classes[i], classes[j]], cells[t] + (j - first[t - 1]) * width
+                    total = 0.0
+                    for k in range(width):
+                        total += rows[row, classes[begin + k]] * emission[begin + k] * beta[target + k]
+                    beta[cell] = total / scale[t]
+                    posterior[j] += alpha[cell] * beta[cell]
+                cell += 1
+    return posterior, logp

@@ -1,0 +1,54 @@
+"""Written text as words and punctuation marks. The words are those of `csrkit lm train --normalise`."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from csrkit.corpus import fold
+from csrkit.lm.normalise import normalise_text
+
+_PLAIN = str.maketrans({"\u2010": "-", "\u2011": "-"})
+_MARK = re.compile(r"\.{2,}|-{2,}|\S")
+_DIGIT = re.compile(r"\d")
+_USUAL_MARK = {"…": "...", "–": "-", "—": "-", "“": "«", "”": "»"}
+
+
+def tokenise(line: str) -> list[str]:
+    """A line's words and marks, in their own letter case."""
+    return [token for chunk in line.split() for _, token in located_tokens(chunk)]
+
+
+@lru_cache(maxsize=1 << 16)
+def located_tokens(chunk: str) -> tuple[tuple[int, str], ...]:
+    """The tokens of text without spaces, each with its offset in `fold(chunk)`."""
+    if chunk.isalpha():
+        return ((0, chunk),)
+    folded = fold(chunk).translate(_PLAIN)
+    shown = chunk if len(chunk) == len(folded) else folded
+    spans, done = [], 0
+    for word in [*normalise_text(chunk).split(), ""]:
+        begin = folded.find(word, done) if word else len(folded)
+        if begin >= 0:
+            spans += [mark.span() for mark in _MARK.finditer(folded, done, begin) if is_mark(mark[0])]
+            spans.append((begin, done := begin + len(word)))
+    return tuple((begin, shown[begin:end]) for begin, end in spans if begin < end)
+
+
+def is_mark(token: str) -> bool:
+    """Whether a token is punctuation, which is not spoken."""
+    return all(unicodedata.category(c)[0] == "P" and c not in "%&@#" for c in token)
+
+
+def key_of(token: str) -> str:
+    """What the class model lists a token under: lower case, and 0 for every digit."""
+    key = fold(token)
+    if key.isalpha():
+        return key
+    if key.startswith(("..", "--")) and is_mark(key):
+        return "..." if key[0] == "." else "-"
+    return _USUAL_MARK.get(key) or _DIGIT.sub("0", key.translate(_PLAIN))
+
+
+def spoken(tokens: list[str]) -> list[str]:
+    """The tokens as a recogniser gives them."""
+    return [fold(token) for token in tokens if not is_mark(token)]
