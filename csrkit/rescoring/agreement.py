@@ -18,6 +18,7 @@ from csrkit.rescoring.unification import Clash, run_check
 
 DOUBT = 0.1  # A category with this posterior is plausible, and may excuse a clash.
 _RARE_VALUE = 0.1  # A word can have a feature's value if this share of its uses in the category do.
+_FEW_USES = 2.0  # The share is halved for a word seen so often, of which less is known.
 
 
 class Agreement:
@@ -36,9 +37,9 @@ class Agreement:
         found = self.clashes_among(readings, range(len(tokens)))
         return sorted({(c.first, c.second): c for c in reversed(found)}.values(), key=lambda c: c[2:])
 
-    def readings(self, tokens: Sequence[str]) -> list[list[Reading]]:
+    def readings(self, tokens: Sequence[str], finished: bool = True) -> list[list[Reading]]:
         """The plausible readings of each token, the likeliest first."""
-        first, categories, posterior, _ = self.blind.tagging(tokens)
+        first, categories, posterior, _ = self.blind.tagging(tokens, finished)
         shares, numbers, readings = posterior.tolist(), categories.tolist(), []
         for place, (token, shape) in enumerate(zip(tokens, shapes_of(tokens), strict=True)):
             best, *others = sorted(range(first[place], first[place + 1]), key=shares.__getitem__, reverse=True)
@@ -60,9 +61,13 @@ class Agreement:
                     for place in range(max(low, 0), min(high + 1, len(words)))
                     for other in readings[place][1:]
                 )
-                if all(run_check(self.grammar, check, variant, anchor).clash for variant in variants):
+                if all(self._clashes_from(variant, anchor) for variant in variants):
                     found.append(clash)
         return found
+
+    def _clashes_from(self, words: Sequence[Reading], anchor: int) -> bool:
+        checks = self._checks_from(words[anchor])
+        return any(run_check(self.grammar, check, words, anchor).clash for check in checks)
 
     def _checks(self, word: Reading) -> list[Network]:
         checks = (network for network in self.grammar.networks.values() if network.step)
@@ -73,12 +78,14 @@ class Agreement:
         fixed |= {"pos": pos, "Capital": "Yes" if capital else "No"}
         features = {attribute: frozenset(value.split(",")) for attribute, value in fixed.items()}
         counts = self.model.word_classes.counts([key])[0] * (self._group == category)
+        uses = float(counts.sum())
+        least = _RARE_VALUE * uses * uses / (uses + _FEW_USES)
         for attribute in AGREEING:
             totals: dict[str, float] = {}
             for number in np.flatnonzero(counts):
                 for value in self._features[number].get(attribute, "").split(","):
                     totals[value] = totals.get(value, 0) + counts[number]
-            values = frozenset(v for v, total in totals.items() if total >= _RARE_VALUE * counts.sum())
+            values = frozenset(value for value, total in totals.items() if total >= least)
             if values and "" not in values:
                 features[attribute] = values
         return Reading(key, features)

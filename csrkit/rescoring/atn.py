@@ -15,6 +15,7 @@ from csrkit.errors import CsrkitError
 MAX_LINES = 10_000
 MAX_LINE = 10_000
 MAX_NESTING = 16  # Of tests in tests, and of calls in calls.
+FINAL = ("end", "excuse")  # A path that clashes counts at the first, and is dropped at the second.
 
 Features = Mapping[str, frozenset[str]]  # The values that each attribute may have. Absent: any.
 
@@ -22,7 +23,8 @@ _NAME = r"[a-z][a-z0-9_-]*"
 _LET = re.compile(rf"let ({_NAME}) = (.+)")
 _NETWORK = re.compile(rf"network ({_NAME})|check ({_NAME}) (leftwards|rightwards)")
 _ARC = re.compile(rf"({_NAME}) -> ({_NAME}) (read|peek|behind|call|jump)(?: (.+))?")
-_ATOM = re.compile(rf'(!?)(?:"([^"]+)"|([A-Z]\w*)=([\w,+]+)|([A-Z][A-Z+]*)|({_NAME}))')
+_ATOM = re.compile(rf'(!?)(?:"(.[^"]*)"|([A-Z]\w*)=([\w,+]+)|([A-Z][A-Z+]*)|({_NAME}))')
+_PART = re.compile(r'(?:^|&)(!?".[^"]*"(?=&|$)|[^&]*)')  # A word in quotes may hold an ampersand.
 _ITEM = re.compile(r"([A-Z]\w*)(?:=([\w,]+))?")
 _COMMENT = re.compile(r"(?:^| )#.*")
 _ACTION = re.compile(r"(?:^| )agree(?= |$)")
@@ -129,8 +131,8 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
                 if networks.setdefault(network.name, network) is not network:
                     raise ValueError("a rule of this name exists already; choose another")
             elif (found := _ARC.fullmatch(line)) and network:
-                if found[1] == "end":
-                    raise ValueError("no arc may leave `end`; give the state another name")
+                if found[1] in FINAL:
+                    raise ValueError(f"no arc may leave `{found[1]}`; give the state another name")
                 network.arcs.setdefault(found[1], []).append(_arc(found, tests, number))
             elif line:
                 raise ValueError(
@@ -166,7 +168,7 @@ def _arc(found: re.Match[str], tests: dict[str, Test], line: int) -> Arc:
 
 
 def _test(text: str, tests: dict[str, Test]) -> Test:
-    alternatives = tuple(tuple(_atom(part, tests) for part in word.split("&")) for word in text.split())
+    alternatives = tuple(tuple(_atom(part, tests) for part in _PART.findall(word)) for word in text.split())
     depth = max((atom.test.depth + 1 for atoms in alternatives for atom in atoms if atom.test), default=0)
     if depth > MAX_NESTING:
         raise ValueError(f"tests are nested more than {MAX_NESTING} deep; write some of them out")
@@ -188,13 +190,13 @@ def _check_links(network: Network, networks: dict[str, Network], name: str) -> N
     arcs = [arc for leaving in network.arcs.values() for arc in leaving]
     targets = {arc.target for arc in arcs}
     faults = []
-    if "start" not in network.arcs or "end" not in targets:
+    if "start" not in network.arcs or targets.isdisjoint(FINAL):
         faults.append((network.line, "it needs an arc from `start` and an arc to `end`"))
     for state, leaving in network.arcs.items():
         if state != "start" and state not in targets:
             faults.append((leaving[0].line, f'no arc leads to the state "{state}"; check its spelling'))
     for arc in arcs:
-        if arc.target != "end" and arc.target not in network.arcs:
+        if arc.target not in FINAL and arc.target not in network.arcs:
             faults.append((arc.line, f'no arc leaves the state "{arc.target}"; check its spelling'))
         if arc.callee and arc.callee not in networks:
             faults.append((arc.line, f'no network is called "{arc.callee}"; check its spelling'))

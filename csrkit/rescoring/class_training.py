@@ -10,6 +10,7 @@ from csrkit.lm.automaton import EOS
 from csrkit.lm.text import Text
 from csrkit.progress import progress
 from csrkit.rescoring.classes import CAPITAL, MAX_CLASSES, NO_CLUE, ClassModel, shape_of, shapes_of
+from csrkit.rescoring.inflections import reshared
 from csrkit.rescoring.tagset import BOUNDARY, classes_of, is_open
 from csrkit.rescoring.tokens import is_mark, key_of, tokenise
 from csrkit.rescoring.treebank import Word
@@ -19,7 +20,6 @@ from csrkit.rescoring.word_classes import LONGEST_ENDING, Tally, gather
 _RARE = 20  # Words seen at most so often are like unknown ones.
 _TOKENS_AT_ONCE = 50_000
 _LEAST_POSTERIOR = 0.01
-_ROUNDS = 2
 _TEXT_WEIGHT = 0.5  # Of a use that the tagger classed, against one in the treebank.
 
 
@@ -78,17 +78,22 @@ def train_classes(sentences: Sequence[Sequence[Word]], text: Text | None = None)
     if text is None:
         return model
     tokens = Tokens.of(text, listed.keys)
-    for _ in range(_ROUNDS):
-        found, uses = tag_text(model, tokens)
-        words = Tally.of(
-            tokens.keys,
-            np.concatenate([listed.rows, uses.rows]),
-            np.concatenate([listed.classes, uses.classes]),
-            np.concatenate([listed.counts, _TEXT_WEIGHT * uses.counts]),
-        )
-        written, spoken = _trigrams(names, np.concatenate([sequence, found]))
-        model = replace(model, words=words, written=written, spoken=spoken)
-    return model
+    return retrain(model, tokens, *tag_text(model, tokens))
+
+
+def retrain(model: ClassModel, tokens: Tokens, tags: np.ndarray, uses: Tally) -> ClassModel:
+    """Add what `tag_text` found to a model's counts, and fit the weights again."""
+    listed, uses = model.words, reshared(model, uses, tokens.rows, tags)
+    words = Tally.of(
+        tokens.keys,
+        np.concatenate([listed.rows, uses.rows]),
+        np.concatenate([listed.classes, uses.classes]),
+        np.concatenate([listed.counts, _TEXT_WEIGHT * uses.counts]),
+    )
+    written, spoken = _trigrams(model.names, tags)
+    # A text without punctuation says nothing of where punctuation goes.
+    written = written.plus(model.written) if tokens.written.any() else model.written
+    return replace(model, words=words, written=written, spoken=spoken.plus(model.spoken))
 
 
 def tag_text(model: ClassModel, tokens: Tokens) -> tuple[np.ndarray, Tally]:

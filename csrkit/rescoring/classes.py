@@ -15,7 +15,7 @@ from csrkit.rescoring.word_classes import Tally, WordClasses, gather
 
 MAX_CLASSES = 1000
 SMALL, CAPITAL, NO_CLUE = range(3)  # What a token's first letter says.
-_RAREST = 3e-4  # A word is not tried in a class that has a smaller share of its commonest one's count.
+_RAREST = 1e-3  # A word is not tried in a class that has a smaller share of its commonest one's count.
 _KEYS_AT_ONCE = 4096
 
 
@@ -59,11 +59,17 @@ class ClassModel:
         """The likeliest class of each token of a sentence."""
         return [self.names[best] for best in self.tagging(tokens).best()[:-1]]
 
-    def tagging(self, tokens: Sequence[str]) -> Tagging:
-        """The posteriors of a sentence's tokens and of its end."""
+    def tagging(self, tokens: Sequence[str], finished: bool = True) -> Tagging:
+        """The posteriors of a sentence's tokens, and of its end unless it is cut off."""
         emissions = self.emissions(["", *map(key_of, tokens)])
-        rows = np.append(np.arange(1, len(tokens) + 1), 0)
+        rows = np.array([*range(1, len(tokens) + 1), *[0] * finished], int)
         return self.run(emissions, rows, np.array([*shapes_of(tokens), NO_CLUE]), any(map(is_mark, tokens)))
+
+    def next_classes(self, words: Sequence[str]) -> np.ndarray:
+        """P(class) of the word that follows some spoken words, given their likeliest classes."""
+        *_, before, last = 0, 0, *self.tagging(words, finished=False).best()
+        row_of, rows = self.spoken.table
+        return rows[row_of[before, last]]
 
     def emissions(self, keys: Sequence[str]) -> Tally:
         """P(word | class) for the classes worth trying. The first key stands for the boundary."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from csrkit.jit import kernel
 
-_BEAM = 1e-7  # A pair with a smaller share of the forward probability is not continued.
+_BEAM = 1e-5  # A pair with a smaller share of the forward probability is not continued.
 
 
 @kernel
@@ -13,15 +13,16 @@ def forward_backward(
 ) -> tuple[np.ndarray, float]:
     """The posterior of every candidate, and the log-probability of all the words.
 
-    Position t may have `classes[first[t]:first[t + 1]]`, at least one. The first two positions and
-    the last have the boundary alone. A cell of position t is a class there and one at t − 1.
+    Position t may have `classes[first[t]:first[t + 1]]`, at least one. The first two positions have
+    the boundary alone. A cell of position t is a class there and one at t − 1.
     """
     length = len(first) - 1
     cells = np.zeros(length + 1, np.int64)
     for t in range(1, length):
         cells[t + 1] = cells[t] + (first[t] - first[t - 1]) * (first[t + 1] - first[t])
     alpha, beta, scale = np.zeros(cells[length]), np.zeros(cells[length]), np.ones(length)
-    alpha[0] = beta[-1] = 1.0
+    alpha[0] = 1.0
+    beta[cells[length - 1] :] = 1.0
     logp = 0.0
     for t in range(2, length):
         begin, width, cell, total = first[t], first[t + 1] - first[t], cells[t - 1], 0.0
@@ -39,7 +40,9 @@ def forward_backward(
         scale[t] = total
         logp += np.log(total)
     posterior = np.zeros(len(classes))
-    posterior[0] = posterior[-1] = 1.0
+    posterior[0], last = 1.0, first[length - 1]
+    for cell in range(cells[length - 1], cells[length]):
+        posterior[last + (cell - cells[length - 1]) % (len(classes) - last)] += alpha[cell]
     for t in range(length - 1, 1, -1):
         begin, width, cell = first[t], first[t + 1] - first[t], cells[t - 1]
         for i in range(first[t - 2], first[t - 1]):

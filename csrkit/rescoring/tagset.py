@@ -12,7 +12,8 @@ INFLECTED = ("NOUN", "ADJ", "VERB")
 _OPEN = (*INFLECTED, "PROPN", "ADV", "NUM", "INTJ", "SYM", "X", "VERB+PRON", "AUX+PRON")
 _KINDS = ("VerbForm", "PronType", "Definite", "Poss", "Reflex")
 _FUNCTION_WORDS = ("ADP", "ADP+DET", "AUX", "ADV", "CCONJ", "SCONJ", "PART")
-_LEMMA_CLASSES = 45
+_LEMMA_CLASSES = 25
+_LEAST_USES = 10
 _CONSENSUS = 0.8
 
 
@@ -61,7 +62,20 @@ def classes_of(sentences: Sequence[Sequence[Word]]) -> list[list[str]]:
             kept["Lemma"] = word.lemma
         return _name(word.pos, kept)
 
-    return [[name(word) for word in sentence] for sentence in sentences]
+    named = [[name(word) for word in sentence] for sentence in sentences]
+    wider = _wider_classes(Counter(name for sentence in named for name in sentence))
+    return [[wider[name] for name in sentence] for sentence in named]
+
+
+def _wider_classes(counts: Counter[str]) -> dict[str, str]:
+    """A rare class joins the nearest common one that has only features of its own, if there is one."""
+    common = [(name, *parts(name)) for name, count in counts.most_common() if count >= _LEAST_USES]
+    wider = {}
+    for name in counts:
+        pos, features = parts(name)
+        fitting = [other for other, p, f in common if p == pos and f.items() <= features.items()]
+        wider[name] = max(fitting, key=lambda other: other.count("|"), default=name)
+    return wider
 
 
 def _use(word: Word) -> tuple[str, str, str | None]:

@@ -23,6 +23,8 @@ def located_tokens(chunk: str) -> tuple[tuple[int, str], ...]:
     """The tokens of text without spaces, each with its offset in `fold(chunk)`."""
     if chunk.isalpha():
         return ((0, chunk),)
+    if chunk[-1] in ",.!?" and chunk[:-1].isalpha() and len(fold(chunk)) == len(chunk):
+        return (0, chunk[:-1]), (len(chunk) - 1, chunk[-1])
     folded = fold(chunk).translate(_PLAIN)
     shown = chunk if len(chunk) == len(folded) else folded
     spans, done = [], 0
@@ -36,9 +38,10 @@ def located_tokens(chunk: str) -> tuple[tuple[int, str], ...]:
 
 def is_mark(token: str) -> bool:
     """Whether a token is punctuation, which is not spoken."""
-    return all(unicodedata.category(c)[0] == "P" and c not in "%&@#" for c in token)
+    return not token.isalnum() and all(unicodedata.category(c)[0] == "P" and c not in "%&@#" for c in token)
 
 
+@lru_cache(maxsize=1 << 16)
 def key_of(token: str) -> str:
     """What the class model lists a token under: lower case, and 0 for every digit."""
     key = fold(token)

@@ -35,6 +35,12 @@ class Trigrams:
         distinct, counts = np.unique(codes, return_counts=True)
         return cls(size, distinct, counts.astype(float), np.full(4, 0.25) if weights is None else weights)
 
+    def plus(self, other: "Trigrams") -> "Trigrams":
+        """The counts of both, with the weights of the one that has more."""
+        codes, index = np.unique(np.concatenate([self.codes, other.codes]), return_inverse=True)
+        counts = np.bincount(index, np.concatenate([self.counts, other.counts]))
+        return Trigrams(self.size, codes, counts, max(self, other, key=lambda t: t.counts.sum()).weights)
+
     def merged(self, group: np.ndarray) -> "Trigrams":
         """The same counts over fewer classes, `group` giving the new class of each."""
         size = int(group.max()) + 1

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from csrkit.errors import CsrkitError
-from csrkit.rescoring.atn import EDGE, MAX_NESTING, Arc, Grammar, Network, Reading
+from csrkit.rescoring.atn import EDGE, FINAL, MAX_NESTING, Arc, Grammar, Network, Reading
 
 _REACH = 60  # Words from the first. A path that would go further is not covered.
 _MAX_STEPS = 100_000
@@ -36,10 +36,11 @@ def run_check(grammar: Grammar, check: Network, words: Sequence[Reading], anchor
         name, state, place, stack, registers, clash = waiting.pop()
         while state == "end" and stack:
             (name, state), stack = stack[-1], stack[:-1]
-        if state == "end":
+        if state in FINAL:
             if clash is None:
                 return Outcome(None, furthest)
-            found = min(found or clash, clash, key=lambda c: (c.second - c.first, c))
+            if state == "end":
+                found = min(found or clash, clash, key=lambda c: (c.second - c.first, c))
             continue
         if abs(place - anchor) > _REACH:
             return Outcome(None, furthest)

@@ -1,0 +1,161 @@
+"""Zhan's candidate lists: each position offers some words, and a language model picks the sentence."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from csrkit.corpus.text import read_lines
+from csrkit.errors import CsrkitError, require
+from csrkit.jit import kernel
+from csrkit.lm.automaton import EOS, LOG_ZERO, UNK, Automaton, AutomatonArrays
+from csrkit.lm.vocabulary import word_ids
+
+MAX_ALTERNATIVES = 10_000
+_MAX_PAIRS = 20_000_000  # Of a history and an alternative, at one position.
+
+Position = dict[str, float]  # Each alternative, and the log of its own score.
+
+
+@dataclass(frozen=True)
+class Revised:
+    """Keep the best histories of each step, search a window of positions, commit its first ones, go on."""
+
+    keep: int = 10
+    window: int = 8
+    commit: int = 4
+
+    def __post_init__(self) -> None:
+        require(self.keep >= 1, "--keep", "at least 1")
+        require(1 <= self.commit <= self.window, "--commit", "from 1 to the size of --window")
+
+
+class Choice(NamedTuple):
+    words: list[str]
+    score: float  # weight · log P(words, end) + the alternatives' own log scores
+    transitions: int  # The work done: how many arcs were followed.
+
+
+def read_candidates(path: Path) -> list[list[Position]]:
+    """A line for each position, of `WORD` or `WORD=SCORE`, and a blank line between sentences."""
+    sentences: list[list[Position]] = [[]]
+    for number, line in enumerate(read_lines(path), 1):
+        try:
+            if position := _position(line.split()):
+                sentences[-1].append(position)
+            else:
+                sentences.append([])
+        except ValueError as error:
+            raise CsrkitError(f"{path}:{number}: {error}") from None
+    if not any(sentences):
+        raise CsrkitError(f"{path}: holds no words; give each position a line of its alternatives")
+    return [sentence for sentence in sentences if sentence]
+
+
+def _position(entries: list[str]) -> Position:
+    if len(entries) > MAX_ALTERNATIVES:
+        raise ValueError(f"more than {MAX_ALTERNATIVES:,} alternatives; keep the likeliest")
+    position: Position = {}
+    scored = ["=" in entry[1:] for entry in entries]
+    if any(scored) and not all(scored):
+        raise ValueError("only some alternatives have a score; write all as WORD=SCORE, or none")
+    for entry in entries:
+        word, _, number = entry.rpartition("=") if scored[0] else (entry, "", "1")
+        try:
+            score = float(number)
+        except ValueError:
+            score = math.nan
+        if not 0 <= score < math.inf:
+            raise ValueError(f'"{entry}" has no usable score; give a probability, not its logarithm')
+        position[word] = max(math.log(score) if score else LOG_ZERO, position.get(word, -math.inf))
+    return position
+
+
+def best_sentences(
+    model: Automaton,
+    sentences: Sequence[Sequence[Position]],
+    revised: Revised | None = None,
+    weight: float = 1.0,
+) -> list[Choice]:
+    """The best path of the model through each sentence's lists: exactly, or by the revised search."""
+    require(0 <= weight <= 1e6, "--lm-weight", "from 0 to a million")
+    model.check()
+    spellings = list({word: None for sentence in sentences for position in sentence for word in position})
+    ids = dict(zip(spellings, word_ids(model, spellings).tolist(), strict=True))
+    # <unk> stands for all unknown words together, taken to be as many as the known ones.
+    unknown = -weight * math.log(len(model.words))
+    choices = []
+    for sentence in sentences:
+        steps = []
+        for position in sentence:
+            words = np.array([ids[word] for word in position], np.int32)
+            steps.append((words, np.array(list(position.values())) + unknown * (words == UNK)))
+        steps.append((np.array([EOS], np.int32), np.zeros(1)))
+        picks, score, work = _search(model, steps, revised or Revised(_MAX_PAIRS, *[len(steps)] * 2), weight)
+        choices.append(Choice([list(p)[n] for p, n in zip(sentence, picks, strict=False)], score, work))
+    return choices
+
+
+def _search(
+    model: Automaton, steps: list[tuple[np.ndarray, np.ndarray]], limits: Revised, weight: float
+) -> tuple[list[int], float, int]:
+    """Paths that reach one state have one future. For a trigram, a state is a pair of words."""
+    picks: list[int] = []
+    state, score, work = model.start, 0.0, 0
+    while len(picks) < len(steps):
+        states, scores, trail = np.array([state], np.int32), np.array([score]), []
+        window = steps[len(picks) : len(picks) + limits.window]
+        for words, own in window:
+            if len(states) * len(words) > _MAX_PAIRS:
+                raise CsrkitError("too many alternatives for the exact search; use --search revised")
+            states, scores, sources, chosen, followed = _advance(model.arrays, states, scores, words, own, weight)
+            order = np.argsort(-scores, kind="stable")[: limits.keep]
+            states, scores, work = states[order], scores[order], work + followed
+            trail.append((states, scores, sources[order], chosen[order]))
+        path, best = [], 0
+        for states, scores, sources, chosen in reversed(trail):
+            path.append((int(chosen[best]), int(states[best]), float(scores[best])))
+            best = sources[best]
+        committed = path[::-1][: None if len(picks) + len(window) == len(steps) else limits.commit]
+        picks += [pick for pick, _, _ in committed]
+        _, state, score = committed[-1]
+    return picks, score, work
+
+
+@kernel
+def _advance(
+    lm: AutomatonArrays, states: np.ndarray, scores: np.ndarray, words: np.ndarray, own: np.ndarray, weight: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
+    """Each state that a word leads to, with its best score, and the path and the word that gave it."""
+    best = {-1: (0.0, 0, 0)}
+    best.clear()  # The entry told numba the types.
+    followed = 0
+    for source in range(len(states)):
+        for choice in range(len(words)):
+            state, paid, begin, end = states[source], 0.0, 0, 0
+            while state >= 0:
+                begin, last = lm.first_arc[state], lm.first_arc[state + 1]
+                begin = end = begin + np.searchsorted(lm.arc_word[begin:last], words[choice])
+                while end < last and lm.arc_word[end] == words[choice]:
+                    end += 1
+                if begin < end:
+                    break
+                paid += lm.backoff_logp[state]
+                state = lm.backoff_state[state]
+            # A word without any arc costs what is impossible, and forgets the history.
+            for arc in range(begin, max(end, begin + 1)):
+                target = int(lm.arc_next[arc]) if arc < end else 0
+                logp = paid + lm.arc_logp[arc] if arc < end else LOG_ZERO
+                score = scores[source] + weight * logp + own[choice]
+                if target not in best or score > best[target][0]:
+                    best[target] = (score, source, choice)
+                followed += 1
+    reached, totals = np.empty(len(best), np.int32), np.empty(len(best))
+    sources, chosen = np.empty(len(best), np.int32), np.empty(len(best), np.int32)
+    for n, (target, way) in enumerate(best.items()):
+        reached[n] = target
+        totals[n], sources[n], chosen[n] = way
+    return reached, totals, sources, chosen, followed

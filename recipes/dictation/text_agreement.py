@@ -1,0 +1,93 @@
+"""Check held-out treebank sentences, as they are and with one error put in: tables/agreement.json"""
+
+import random
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from text_common import Row, parser, run, treebank_files, write_table
+
+from csrkit.corpus import fold
+from csrkit.rescoring.agreement import Agreement
+from csrkit.rescoring.atn import load_grammar
+from csrkit.rescoring.class_files import load_classes
+from csrkit.rescoring.tokens import spoken
+from csrkit.rescoring.treebank import Word, read_treebanks
+
+KINDS = {"DET": "determiner", "ADP+DET": "determiner", "ADJ": "adjective", "VERB": "verb", "AUX": "verb"}
+CHANGED = ("Gender", "Number")
+DRAWS = 3  # Errors made from each sentence, one at a time.
+
+
+class Paradigms:
+    """The forms that treebanks attest for each lemma, in one mood, tense and person."""
+
+    def __init__(self, sentences: list[list[Word]]) -> None:
+        self.forms: dict[tuple, dict[str, Counter]] = defaultdict(lambda: defaultdict(Counter))
+        for word in (word for sentence in sentences for word in sentence if self._counts(word)):
+            uses = self.forms[self._cell(word)][fold(word.form)]
+            uses.update(["all", *((a, word.features[a]) for a in CHANGED if a in word.features)])
+
+    @staticmethod
+    def _counts(word: Word) -> bool:
+        return word.pos in KINDS and "Typo" not in word.features
+
+    @staticmethod
+    def _cell(word: Word) -> tuple:
+        kept = ("VerbForm", "Mood", "Tense", "Person") if KINDS[word.pos] == "verb" else ()
+        return KINDS[word.pos], word.lemma, *map(word.features.get, kept)
+
+    def others(self, word: Word) -> list[str]:
+        """The forms that differ from a word in its gender or in its number, and not in both."""
+        forms = self.forms[self._cell(word)] if self._counts(word) else {}
+        own = forms.get(fold(word.form))
+        return [form for form, uses in forms.items() if sum(differ(own, uses, a) for a in CHANGED) == 1]
+
+
+def differ(one: Counter, other: Counter, attribute: str) -> bool:
+    """Each form must nearly always show one value: `les` is not feminine for standing before a feminine."""
+    values = [
+        {key[1] for key, n in uses.items() if key[0] == attribute and n >= 0.8 * uses["all"]}
+        for uses in (one, other)
+    ]
+    return all(values) and values[0] != values[1]
+
+
+def errors(sentence: list[Word], paradigms: Paradigms, rng: random.Random) -> Iterator[tuple[str, list[str]]]:
+    """Copies of a sentence with one word changed, both word and form drawn uniformly, and their kinds."""
+    choices = [(place, forms) for place, word in enumerate(sentence) if (forms := paradigms.others(word))]
+    for place, forms in rng.sample(choices, min(DRAWS, len(choices))):
+        word, tokens, form = sentence[place], [word.form for word in sentence], rng.choice(forms)
+        tokens[place] = form.capitalize() if word.form[0].isupper() else form
+        yield "participle" if word.features.get("VerbForm") == "Part" else KINDS[word.pos], tokens
+
+
+def measure(agreement: Agreement, sentences: list[list[Word]], paradigms: Paradigms, text: str) -> list[Row]:
+    """Errors are put only into sentences that pass, so that none is caught for another reason."""
+    shown = spoken if text == "spoken" else list
+    rejected = defaultdict(list)
+    for number, sentence in enumerate(sentences):
+        rejected["none"].append(bool(agreement.clashes(shown([word.form for word in sentence]))))
+        if not rejected["none"][-1]:
+            for kind, tokens in errors(sentence, paradigms, random.Random(number)):
+                rejected["any"].append(bool(agreement.clashes(shown(tokens))))
+                rejected[kind].append(rejected["any"][-1])
+    return [
+        {"text": f"treebank, {text}", "error": kind, "sentences": len(found), "rejected": sum(found) / len(found)}
+        for kind in ("none", "any", "determiner", "adjective", "verb", "participle")
+        if (found := rejected[kind])
+    ]
+
+
+def main() -> None:
+    options = parser(__doc__, treebanks=True)
+    options.add_argument("--grammar", default="french", metavar="NAME_OR_FILE")
+    arguments = options.parse_args()
+    train, held_out = map(read_treebanks, treebank_files(arguments))
+    agreement = Agreement(load_classes(arguments.out / "fr/classes.bin"), load_grammar(arguments.grammar))
+    paradigms, sentences = Paradigms(train + held_out), held_out[:: 8 if arguments.quick else 1]
+    rows = [row for text in ("written", "spoken") for row in measure(agreement, sentences, paradigms, text)]
+    write_table(arguments.out, "agreement", rows)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,125 @@
+"""Zhan's experiments in Chinese and English: tables/turing_perplexity.json and tables/candidates.json
+
+The vocabulary is closed: the commonest training words, and every word of the test sentences.
+Maximum likelihood gives some test words zero probability, so its true `perplexity` is infinite and is
+left empty. `perplexity_nonzero` leaves those same words out for both estimators.
+"""
+
+import random
+import time
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from text_common import Row, locate, parser, run, write_table
+
+from csrkit.corpus.text import utf8_blocks
+from csrkit.errors import CsrkitError
+from csrkit.lm import Automaton, estimate
+from csrkit.lm.automaton import LOG_ZERO
+from csrkit.lm.scoring import token_logp
+from csrkit.lm.text import Text
+from csrkit.rescoring.candidates import Position, Revised, best_sentences
+from csrkit.rescoring.tokens import is_mark
+
+VOCABULARY = 24_713
+SENTENCES = 200
+ALTERNATIVES = 20
+ESTIMATORS = {"maximum likelihood": "ml", "Good-Turing": "katz"}
+
+
+def sentences_of(path: Path, most: int) -> list[str]:
+    lines = (line for block in utf8_blocks(path) for line in block.decode().lower().split("\n"))
+    cleaned = (" ".join(word for word in line.split() if not is_mark(word)) for line in islice(lines, most))
+    return list(dict.fromkeys(filter(None, cleaned)))
+
+
+def split(train_path: Path, test_path: Path | None, most: int) -> tuple[list[str], list[str]]:
+    train = sentences_of(train_path, most)
+    test = sentences_of(test_path, most) if test_path else train[:: max(10, len(train) // 500)]
+    held_out = set(test)
+    train = [sentence for sentence in train if sentence not in held_out]
+    if not train or not test:
+        raise CsrkitError(f"{train_path}: too few sentences; give a longer text, with spaces between words")
+    return train, random.Random(0).sample(test, len(test))
+
+
+def perplexities(models: dict[str, Automaton], test: Text) -> Iterator[Row]:
+    logp = {name: token_logp(model, test)[0] for name, model in models.items()}
+    zero = {name: values < LOG_ZERO / 2 for name, values in logp.items()}
+    for name, values in logp.items():
+        yield {
+            "estimator": name,
+            "perplexity": None if zero[name].any() else float(np.exp(-values.mean())),
+            "zero_share": float(zero[name].mean()),
+            "perplexity_nonzero": float(np.exp(-values[~zero["maximum likelihood"]].mean())),
+        }
+
+
+def offers(sentence: list[str], vocabulary: list[str], missing: bool) -> list[Position]:
+    """The right word among random ones. The lists with one right word missing differ in that alone."""
+    rng = random.Random(" ".join(sentence))
+    gap, positions = rng.randrange(len(sentence)), []
+    for place, word in enumerate(sentence):
+        drawn = rng.sample(vocabulary, min(ALTERNATIVES + 1, len(vocabulary)))
+        words = [other for other in drawn if other != word][:ALTERNATIVES]
+        slot = rng.randrange(len(words))
+        if not (missing and place == gap):
+            words[slot] = word
+        positions.append(dict.fromkeys(words, 0.0))
+    return positions
+
+
+def accuracies(models: dict[str, Automaton], test: list[list[str]], vocabulary: list[str]) -> Iterator[Row]:
+    lists = {missing: [offers(s, vocabulary, missing) for s in test] for missing in (False, True)}
+    best_sentences(models["Good-Turing"], lists[False][:1])  # Loading the kernel is not to be timed.
+    for name, missing, revised in (
+        ("maximum likelihood", False, None),
+        ("Good-Turing", False, None),
+        ("Good-Turing", True, None),
+        ("Good-Turing", False, Revised()),
+    ):
+        began = time.process_time()
+        choices = best_sentences(models[name], lists[missing], revised)
+        seconds = time.process_time() - began
+        right = [a == b for c, s in zip(choices, test, strict=True) for a, b in zip(c.words, s, strict=True)]
+        yield {
+            "estimator": name,
+            "search": "revised" if revised else "exact",
+            "right_word_missing": missing,
+            "sentences": len(test),
+            "accuracy": sum(right) / len(right),
+            "ms_per_sentence": 1000 * seconds / len(test),
+            "transitions_per_word": sum(choice.transitions for choice in choices) / len(right),
+        }
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("--text", type=Path, help="your own text, with spaces between words")
+    options.add_argument("--test", type=Path, help="its test sentences, or else some are held out")
+    arguments = options.parse_args()
+    if arguments.text:
+        texts = {arguments.text.name: (arguments.text, arguments.test)}
+    else:
+        chinese = locate("chinese-text")
+        texts = {"Chinese": (chinese, chinese.with_name("zh-test.txt")), "English": (locate("english-text"), None)}
+    perplexity, candidates = [], []
+    for language, paths in texts.items():
+        train, test = split(*paths, 10_000 if arguments.quick else 200_000)
+        counts = Counter(word for sentence in train for word in sentence.split())
+        vocabulary = sorted({word for word, _ in counts.most_common(VOCABULARY)}.union(*map(str.split, test)))
+        text, label = Text.of(train), {"text": language, "training_words": counts.total()}
+        for order in (2, 3):
+            models = {name: estimate(text, order, kind, vocabulary) for name, kind in ESTIMATORS.items()}
+            perplexity += [label | {"order": order} | row for row in perplexities(models, Text.of(test))]
+        chosen = [sentence.split() for sentence in test[: 40 if arguments.quick else SENTENCES]]
+        candidates += [label | row for row in accuracies(models, chosen, vocabulary)]
+    write_table(arguments.out, "turing_perplexity", perplexity)
+    write_table(arguments.out, "candidates", candidates)
+
+
+if __name__ == "__main__":
+    run(main)
