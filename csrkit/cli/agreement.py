@@ -36,7 +36,9 @@ def command(text: Path, classes: Path, grammar: str, as_json: bool) -> None:
                 {"rule": rule, "feature": feature, "words": [tokens[p] for p in places], "places": places}
                 for rule, feature, *places in clashes
             ]
-            click.echo(json.dumps({"text": sentence, "passes": not found, "clashes": found}, ensure_ascii=False))
+            click.echo(
+                json.dumps({"text": sentence, "passes": not found, "clashes": found}, ensure_ascii=False)
+            )
         else:
             notes = [f"{tokens[c.first]} / {tokens[c.second]}: {c.feature} ({c.rule})" for c in clashes]
             click.echo("\t".join(["fail" if clashes else "pass", sentence, *notes]))

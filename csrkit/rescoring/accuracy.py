@@ -17,7 +17,9 @@ def tagging_accuracy(
     """Shares of the words, punctuation left out. `spoken` hides punctuation and capitals from the tagger."""
     outcomes = []
     for sentence in sentences:
-        words = [w._replace(form=w.form.lower()) for w in sentence if not is_mark(w.form)] if spoken else sentence
+        words = (
+            [w._replace(form=w.form.lower()) for w in sentence if not is_mark(w.form)] if spoken else sentence
+        )
         for word, name in zip(words, model.tag([word.form for word in words]), strict=True):
             if not is_mark(word.form):
                 known = key_of(word.form) in model.words.index

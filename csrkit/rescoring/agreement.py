@@ -18,6 +18,7 @@ from csrkit.rescoring.unification import Clash, run_check
 
 DOUBT = 0.1  # A category with this posterior is plausible, and may excuse a clash.
 _RARE_VALUE = 0.1  # A word can have a feature's value if this share of its uses in the category do.
+_UNMARKED = 0.6  # A word shows no value at all if this share of its uses have none.
 _FEW_USES = 2.0  # The share is halved for a word seen so often, of which less is known.
 
 
@@ -42,7 +43,9 @@ class Agreement:
         first, categories, posterior, _ = self.blind.tagging(tokens, finished)
         shares, numbers, readings = posterior.tolist(), categories.tolist(), []
         for place, (token, shape) in enumerate(zip(tokens, shapes_of(tokens), strict=True)):
-            best, *others = sorted(range(first[place], first[place + 1]), key=shares.__getitem__, reverse=True)
+            best, *others = sorted(
+                range(first[place], first[place + 1]), key=shares.__getitem__, reverse=True
+            )
             plausible = [best, *(entry for entry in others if shares[entry] >= DOUBT)]
             readings.append([self.reading(key_of(token), numbers[e], shape == CAPITAL) for e in plausible])
         return readings
@@ -85,7 +88,8 @@ class Agreement:
             for number in np.flatnonzero(counts):
                 for value in self._features[number].get(attribute, "").split(","):
                     totals[value] = totals.get(value, 0) + counts[number]
+            unmarked = totals.pop("", 0)
             values = frozenset(value for value, total in totals.items() if total >= least)
-            if values and "" not in values:
+            if values and unmarked < _UNMARKED * uses:
                 features[attribute] = values
         return Reading(key, features)

@@ -107,7 +107,9 @@ def load_grammar(name: str) -> Grammar:
     if name in shipped:
         return parse_grammar((folder / f"{name}.atn").read_text("utf-8").splitlines(), name)
     if not Path(name).exists():
-        raise CsrkitError(f"{name}: neither a file nor a grammar of csrkit's; those are: {', '.join(shipped)}")
+        raise CsrkitError(
+            f"{name}: neither a file nor a grammar of csrkit's; those are: {', '.join(shipped)}"
+        )
     return parse_grammar(read_lines(Path(name)), name)
 
 

@@ -111,7 +111,9 @@ def _search(
         for words, own in window:
             if len(states) * len(words) > _MAX_PAIRS:
                 raise CsrkitError("too many alternatives for the exact search; use --search revised")
-            states, scores, sources, chosen, followed = _advance(model.arrays, states, scores, words, own, weight)
+            states, scores, sources, chosen, followed = _advance(
+                model.arrays, states, scores, words, own, weight
+            )
             order = np.argsort(-scores, kind="stable")[: limits.keep]
             states, scores, work = states[order], scores[order], work + followed
             trail.append((states, scores, sources[order], chosen[order]))
@@ -127,7 +129,12 @@ def _search(
 
 @kernel
 def _advance(
-    lm: AutomatonArrays, states: np.ndarray, scores: np.ndarray, words: np.ndarray, own: np.ndarray, weight: float
+    lm: AutomatonArrays,
+    states: np.ndarray,
+    scores: np.ndarray,
+    words: np.ndarray,
+    own: np.ndarray,
+    weight: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
     """Each state that a word leads to, with its best score, and the path and the word that gave it."""
     best = {-1: (0.0, 0, 0)}

@@ -63,7 +63,9 @@ def _tally(arrays: Arrays, name: str, size: int) -> Tally:
 
 def _trigrams(arrays: Arrays, name: str, size: int) -> Trigrams:
     codes, counts, weights = (arrays[f"{name}.{part}"] for part in ("codes", "counts", "weights"))
-    _expect(codes.dtype == np.int64 and codes.shape == counts.shape == (codes.size,) and weights.shape == (4,))
+    _expect(
+        codes.dtype == np.int64 and codes.shape == counts.shape == (codes.size,) and weights.shape == (4,)
+    )
     _expect(_within(codes, 0, size**3 - 1) and _within(counts, 0, 1e15) and _within(weights, 1e-9, 1))
     return Trigrams(size, codes, counts, weights)
 

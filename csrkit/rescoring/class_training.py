@@ -133,4 +133,6 @@ def _endings(names: Sequence[str], words: Tally) -> Tally:
         for length in range(min(len(key), LONGEST_ENDING) + 1):
             rows.append(index.setdefault(key[len(key) - length :], len(index)))
             entries.append(entry)
-    return Tally.of(list(index), np.array(rows, int), words.classes[entries], (words.counts / totals)[entries])
+    return Tally.of(
+        list(index), np.array(rows, int), words.classes[entries], (words.counts / totals)[entries]
+    )

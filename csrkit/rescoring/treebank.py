@@ -110,7 +110,11 @@ def _joined(form: str, words: list[Word]) -> Word:
     if is_mark(form) or not words:
         return Word(form, form, "PUNCT" if is_mark(form) else "SYM", {}, False)
     first, last = words[0], words[-1]
-    if len(words) > 1 and (first.pos == "ADP" or first.pos in ("VERB", "AUX")) and last.pos in ("DET", "PRON"):
+    if (
+        len(words) > 1
+        and (first.pos == "ADP" or first.pos in ("VERB", "AUX"))
+        and last.pos in ("DET", "PRON")
+    ):
         inflected = last if first.pos == "ADP" else first
         return Word(form, f"{first.lemma}+{last.lemma}", f"{first.pos}+{last.pos}", inflected.features, False)
     # Of a compound that the treebank splits, as vice-président, the noun is what agrees.

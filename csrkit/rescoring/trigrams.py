@@ -79,10 +79,14 @@ class Trigrams:
         first, second, third = np.unravel_index(codes, (self.size,) * 3)
         row_of, trigram, bigram, _, unigram = self._frequencies()
         uniform = np.full(len(codes), 1 / self.size)
-        terms = np.stack([trigram[row_of[first, second], third], bigram[second, third], unigram[third], uniform])
+        terms = np.stack(
+            [trigram[row_of[first, second], third], bigram[second, third], unigram[third], uniform]
+        )
         weights = np.full(4, 0.25)
         for _ in range(_EM_STEPS):
-            weights = np.maximum(weights * (terms @ (counts / (weights @ terms))) / counts.sum(), _LEAST_WEIGHT)
+            weights = np.maximum(
+                weights * (terms @ (counts / (weights @ terms))) / counts.sum(), _LEAST_WEIGHT
+            )
         return weights / weights.sum()
 
 

@@ -72,7 +72,12 @@ def measure(agreement: Agreement, sentences: list[list[Word]], paradigms: Paradi
                 rejected["any"].append(bool(agreement.clashes(shown(tokens))))
                 rejected[kind].append(rejected["any"][-1])
     return [
-        {"text": f"treebank, {text}", "error": kind, "sentences": len(found), "rejected": sum(found) / len(found)}
+        {
+            "text": f"treebank, {text}",
+            "error": kind,
+            "sentences": len(found),
+            "rejected": sum(found) / len(found),
+        }
         for kind in ("none", "any", "determiner", "adjective", "verb", "participle")
         if (found := rejected[kind])
     ]

@@ -105,7 +105,10 @@ def main() -> None:
         texts = {arguments.text.name: (arguments.text, arguments.test)}
     else:
         chinese = locate("chinese-text")
-        texts = {"Chinese": (chinese, chinese.with_name("zh-test.txt")), "English": (locate("english-text"), None)}
+        texts = {
+            "Chinese": (chinese, chinese.with_name("zh-test.txt")),
+            "English": (locate("english-text"), None),
+        }
     perplexity, candidates = [], []
     for language, paths in texts.items():
         train, test = split(*paths, 10_000 if arguments.quick else 200_000)

@@ -89,13 +89,17 @@ def main() -> None:
     arguments = options.parse_args()
     folder, rng = arguments.out / "fr", random.Random(0)
     lm = estimate(Text.read([folder / "train.txt"]), 3, "katz", read_lines(folder / "vocabulary.txt"))
-    referee = Referee(Agreement(load_classes(folder / "classes.bin"), load_grammar(arguments.grammar)), lm.words)
+    referee = Referee(
+        Agreement(load_classes(folder / "classes.bin"), load_grammar(arguments.grammar)), lm.words
+    )
     sentences = [line.split() for line in read_lines(folder / "test.txt")][: 50 if arguments.quick else None]
     ids = np.split(word_ids(lm, [w for s in sentences for w in s]), np.cumsum(list(map(len, sentences))))
     removed, ranks, lost = [], [], 0
     for words, numbers in zip(sentences, ids, strict=False):
         cut = rng.randrange(1, len(words))
-        listed = np.argsort(-next_logp(lm, numbers[:cut]), kind="stable")[: min(CANDIDATES, len(lm.words) - 3)]
+        listed = np.argsort(-next_logp(lm, numbers[:cut]), kind="stable")[
+            : min(CANDIDATES, len(lm.words) - 3)
+        ]
         struck = referee.struck(words[:cut], listed)
         removed.append(struck.mean())
         for rank in np.flatnonzero(listed == numbers[cut]):

@@ -53,7 +53,9 @@ def main() -> None:
     if len(held_out) < 2:
         raise CsrkitError(f"{source}: too few sentences of 5 to 20 words; give a longer text")
     banned = in_tests.union(held_out)
-    kept = [number for number, sentences in enumerate(normalised) if sentences and banned.isdisjoint(sentences)]
+    kept = [
+        number for number, sentences in enumerate(normalised) if sentences and banned.isdisjoint(sentences)
+    ]
     train = [sentence for number in kept for sentence in normalised[number]]
     counts = Counter(word for sentence in train for word in sentence.split())
     folder = arguments.out / "fr"
