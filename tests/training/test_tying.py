@@ -3,7 +3,9 @@ import itertools
 import numpy as np
 
 from csrkit.acoustic.hmm import POSITIONS, SILENCE
+from csrkit.acoustic.topology import SECOND_ORDER
 from csrkit.training.contexts import ContextStatistics
+from csrkit.training.count_tying import tie_by_counts
 from csrkit.training.tying import tie_by_trees, tie_diphones
 
 
@@ -55,3 +57,36 @@ def test_a_large_phone_set_gets_classes_and_the_leaves_that_were_asked_for():
     assert hmms.table.shape[2] <= 64
     assert len(np.unique(hmms.table[SILENCE])) == 1
     assert sum(len(np.unique(table)) for table in hmms.table) == len(hmms.lengths)
+
+
+def counted_world(count):
+    """Phone 2 begins differently after 5 or 6. Every context has 4 on its right."""
+    contexts = [(phone, 0, left, 4) for phone in range(8) for left in range(2, 8)]
+    return statistics(
+        8, contexts, lambda p, _, left, __, state: [p, 3 * (p == 2 and left in (5, 6) and not state)], count
+    )
+
+
+def test_only_frequent_contexts_get_units_and_like_states_merge():
+    world = counted_world(lambda phone, _, left, __: 99 + (phone in (0, 2) and left in (4, 5, 6)))
+    hmms = tie_by_counts(world, tuple("01234567"), 1000, 100)
+    after = dict(zip(range(8), hmms.outputs[hmms.lookup(2, 1, np.arange(8), 4)].tolist(), strict=True))
+    assert after[0] == after[2] == after[7] == hmms.outputs[hmms.lookup(2, 0, 5, 3)].tolist()
+    assert after[5] == after[6]
+    assert [a == b for a, b in zip(after[4], after[5], strict=True)] == [False, True, True]
+    assert not set(after[4]) & set(after[2])
+    assert hmms.output_count == 8 * 3 + 4
+    assert tie_by_counts(world, tuple("01234567"), 8 * 3 + 3, 100).output_count == 8 * 3 + 3
+    assert tie_by_counts(world, tuple("01234567"), 1000, 101).output_count == 8 * 3
+
+
+def test_a_plain_phone_with_no_frames_left_borrows_its_commonest_cluster():
+    hmms = tie_by_counts(counted_world(lambda *_: 100), tuple("01234567"), 1000, 100)
+    assert hmms.lookup(2, 0, 5, 3) == hmms.lookup(2, 0, 2, 4) != hmms.lookup(2, 0, 5, 4)
+    assert np.unique(hmms.outputs).tolist() == list(range(8 * 3 + 1))
+
+
+def test_gaussian_diphones_may_be_second_order():
+    hmms = tie_by_trees(nasal_world(), tuple("01234567"), 1000, right_context=False, topology=SECOND_ORDER)
+    assert (hmms.table.shape, hmms.output_count) == ((8, POSITIONS, 8, 1), 8 * 3 + 1)
+    assert np.array_equal(hmms.outputs[:, ::2], hmms.outputs[:, 1::2])
