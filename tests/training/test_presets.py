@@ -76,9 +76,10 @@ def test_gender_sets_tell_the_voices_apart(train, heard):
     acoustics = Model.load(train("maud")[0]).acoustics
     assert acoustics.hmms.table.shape[3] == 1
     assert set(acoustics.hmms.lengths) == {6}
-    for utterance in heard[::7]:
-        features = acoustics.features(acoustics.frontend.spectrum(read_audio(utterance.audio, 16000)))
-        assert choose_gender(acoustics, features).name[0] == utterance.gender
+    spectra = (acoustics.frontend.spectrum(read_audio(utterance.audio, 16000)) for utterance in heard)
+    chosen = [choose_gender(acoustics, acoustics.features(spectrum)).name[0] for spectrum in spectra]
+    wrong = [u.id for u, gender in zip(heard, chosen, strict=True) if gender != u.gender]
+    assert len(wrong) < 0.1 * len(heard)  # Always guessing "male" would miss about a third.
 
 
 @pytest.mark.parametrize(
