@@ -1,0 +1,141 @@
+"""csrkit grid"""
+
+import json
+import logging
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from csrkit.cli.options import PATH, config_option, jobs_option, set_option
+from csrkit.cli.outputs import check_outputs, writing
+from csrkit.errors import CsrkitError
+
+log = logging.getLogger("csrkit")
+
+_FORMAT_OF_SUFFIX = {".json": "json", ".tsv": "tsv"}
+
+
+@click.command("grid", short_help="Decode and score a corpus under many settings.")
+@click.argument("inputs", metavar="CORPUS...", nargs=-1, required=True, type=PATH)
+@click.option(
+    "--model",
+    "models",
+    type=PATH,
+    multiple=True,
+    metavar="MODEL",
+    help="Each gets its own rows. [default: English]",
+)
+@click.option("--lm", "lms", type=PATH, multiple=True, metavar="FILE", help="Each gets its own rows.")
+@click.option("--lexicon", type=PATH, metavar="FILE", help="A dictionary to use instead of the model's.")
+@click.option(
+    "--vary", "varied", multiple=True, metavar="KEY=V1,V2...", help="A setting, and its values to try."
+)
+@click.option(
+    "--tuned", type=PATH, metavar="FILE", help="Take the other settings from this earlier grid's best rows."
+)
+@click.option("--acoustic-beams", is_flag=True, help="Divide each row's beams by its LM weight.")
+@config_option
+@set_option
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["markdown", "tsv", "json"]),
+    help="[default: by the suffix of --out]",
+)
+@click.option("--out", type=PATH, metavar="FILE", help="Write here instead of to standard output.")
+@jobs_option
+def command(
+    inputs: tuple[Path, ...],
+    models: tuple[Path, ...],
+    lms: tuple[Path, ...],
+    lexicon: Path | None,
+    varied: tuple[str, ...],
+    tuned: Path | None,
+    acoustic_beams: bool,
+    configs: tuple[str, ...],
+    assignments: tuple[str, ...],
+    form: str | None,
+    out: Path | None,
+    jobs: int | None,
+) -> None:
+    """Decode CORPUS with every combination of models, LMs and search settings, and write a table.
+
+    A row has the word error rate with its 95% interval, the search's effort and the CPU time. The json
+    format adds each utterance's errors, and can be given to a later grid as --tuned.
+    """
+    from csrkit.corpus import read_corpus
+    from csrkit.grid import Grid
+    from csrkit.grid_plan import Tuning, combinations, plan
+    from csrkit.parallel import workers
+    from csrkit.pipeline import Pipeline
+    from csrkit.progress import progress
+
+    choices = combinations(varied)
+    tuning = None if tuned is None else Tuning.read(tuned)
+    corpus = read_corpus(inputs)
+    read = [*inputs, *lms, *filter(None, (lexicon, tuned)), *(each.audio for each in corpus.utterances)]
+    check_outputs([] if out is None else [out], read)
+    for problem in corpus.problems:
+        log.error("%s", problem)
+    if not corpus.utterances:
+        raise CsrkitError(f"{inputs[0]}: none of its utterances can be used; see the errors above")
+
+    with ExitStack() as stack:
+        file = sys.stdout if out is None else stack.enter_context(writing(out))
+        pool = stack.enter_context(workers(jobs))
+        # Everything is loaded and planned first, so that a mistake shows before the work and not after it.
+        plans = []
+        for model_name, model in _named(models, "english").items():
+            trials = []
+            for lm_name, lm in _named(lms, "stored").items():
+                pipeline = Pipeline.load(model, lm, lexicon, configs, assignments)
+                names = {"model": model_name, "lm": lm_name}
+                trials += [
+                    plan(pipeline, names, assignments, each, tuning, acoustic_beams) for each in choices
+                ]
+            plans.append(trials)
+        with progress("Decoding", sum(map(len, plans)) * len(corpus.utterances)) as advance:
+            grid = Grid(corpus.utterances, pool, advance)
+            rows = [row for trials in plans for row in grid.run(trials)]
+        file.write(_table(rows, form or _FORMAT_OF_SUFFIX.get(out.suffix.lower() if out else "", "markdown")))
+    if corpus.problems or grid.failures:
+        raise click.exceptions.Exit(1)
+
+
+def _named(paths: Sequence[Path], default: str) -> dict[str, Path | None]:
+    """Each by its name alone, unless two would then be called the same."""
+    names = [path.resolve().name if path.is_dir() else path.name.removesuffix(".lm") for path in paths]
+    if len(set(names)) < len(names):
+        names = list(map(str, paths))
+    return dict(zip(names, paths, strict=True)) or {default: None}
+
+
+def _table(rows: list[dict[str, Any]], form: str) -> str:
+    if form == "json":
+        return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
+    if form == "tsv":
+        keys = [key for key in rows[0] if not key.startswith("utterance_")]
+        return "".join(
+            "\t".join(line) + "\n" for line in [keys, *([_cell(row[k]) for k in keys] for row in rows)]
+        )
+    labels = [key for key in list(rows[0])[: list(rows[0]).index("wer")] if key != "tuned"]
+    lines = [[*labels, "WER %", "95% interval", "Active states", "Active HMMs", "CPU-seconds"]]
+    for row in rows:
+        errors = f"{100 * row['wer']:.2f}", f"{100 * row['wer_low']:.1f} to {100 * row['wer_high']:.1f}"
+        effort = (
+            f"{row['mean_active_states']:.0f}",
+            f"{row['mean_active_hmms']:.0f}",
+            f"{row['cpu_seconds']:.2f}",
+        )
+        lines.append([*(_cell(row[key]).replace("|", "\\|") for key in labels), *errors, *effort])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    return "".join("| " + " | ".join(map(str.ljust, line, widths)) + " |\n" for line in lines)
+
+
+def _cell(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value).removesuffix(".0")
