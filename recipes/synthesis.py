@@ -78,8 +78,9 @@ def record(speech: np.ndarray, conditions: Conditions, rng: np.random.Generator)
     heard = np.fft.irfft(np.fft.rfft(padded, size) * np.fft.rfft(response, size))[: len(padded)]
     slope = np.maximum(np.fft.rfftfreq(size, 1 / SAMPLE_RATE), 100) ** -rng.uniform(0, 1)
     noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(size)) * slope)[: len(padded)]
-    speech_level = np.sqrt(np.sum(heard**2) / len(speech))
-    heard += noise / noise.std() * speech_level * 10 ** (-rng.uniform(*conditions.snr_db) / 20)
+    level = np.sqrt(np.sum(heard**2) / len(speech)) * 10 ** (-rng.uniform(*conditions.snr_db) / 20)
+    # A dull voice would drown in hiss after pre-emphasis, so there too the noise stays below the speech.
+    heard += noise * min(level / noise.std(), np.diff(heard).std() / np.diff(noise).std())
     return heard * rng.uniform(0.3, 0.8) / np.abs(heard).max()
 
 
