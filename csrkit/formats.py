@@ -5,7 +5,6 @@ import json
 import re
 import sys
 import tempfile
-import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,15 +13,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
+from csrkit import subtitles
 from csrkit.errors import SettingError
-from csrkit.transcript import Transcript, Word, joined
+from csrkit.transcript import Transcript, joined
 
-# A subtitle is at most two lines, and does not stay on the screen through a long pause.
-_LINE_CHARACTERS = 42
-_CUE_SECONDS = 7.0
-_CUE_PAUSE_SECONDS = 1.0
-_SWALLOWED_WORDS = 2  # More words than this that were not heard were not spoken, and are not shown.
-_SENTENCE_END = re.compile(r"\w{4}[.!?…]\W*$")  # After fewer letters, a stop may close a title.
 _UNSAFE_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]|^\.|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))', re.I)
 _NAME_BYTES = 200
 
@@ -108,9 +102,9 @@ class _Srt(_FileWriter):
     _header, _point = "", ","
 
     def add(self, name: str, sentence: Transcript) -> None:
-        for cue in _cues(sentence.words):
+        for cue in subtitles.cues(sentence.words):
             span = f"{self._clock(cue[0].start)} --> {self._clock(max(cue[-1].end, cue[0].start + 0.001))}"
-            text = "\n".join(map(self._escaped, _lines(cue)))
+            text = "\n".join(map(self._escaped, subtitles.lines(cue)))
             self._write(f"{'' if self._count else self._header}{self._count + 1}\n{span}\n{text}\n\n")
             self._count += 1
 
@@ -132,32 +126,6 @@ class _Vtt(_Srt):
 
     def _escaped(self, text: str) -> str:
         return html.escape(text, quote=False)
-
-
-def _lines(words: Sequence[Word]) -> list[str]:
-    text = " ".join(word.word for word in words)
-    return textwrap.wrap(text, _LINE_CHARACTERS, break_long_words=False, break_on_hyphens=False)
-
-
-def _cues(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
-    """Split what is too long at its best place: a full stop or a pause, and near the middle."""
-    runs = groupby(words, lambda word: word.fits is False and word.end == word.start)
-    groups = ((unspoken, list(run)) for unspoken, run in runs)
-    shown = [word for unspoken, run in groups if not unspoken or len(run) <= _SWALLOWED_WORDS for word in run]
-    pending = [shown] if shown else []
-    while pending:
-        run = pending.pop()
-        gaps = {at: run[at].start - run[at - 1].end for at in range(1, len(run))}
-        short = run[-1].end - run[0].start <= _CUE_SECONDS and len(_lines(run)) <= 2
-        if not gaps or (short and max(gaps.values()) < _CUE_PAUSE_SECONDS):
-            yield run
-            continue
-        merits = {
-            at: gap + 0.5 * bool(_SENTENCE_END.search(run[at - 1].word)) + min(at, len(run) - at) / len(run)
-            for at, gap in gaps.items()
-        }
-        best = max(merits, key=merits.__getitem__)
-        pending += [run[best:], run[:best]]
 
 
 class _TextGrid(_Json):

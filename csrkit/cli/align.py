@@ -66,8 +66,8 @@ def command(
         for file in (path.with_suffix(suffix), Path(f"{path}{suffix}"))
     ]
     written = [*destinations(form, out, names), *pictures.values()]
-    # Only a file that is named outright can be an input: those in a folder have other suffixes.
-    named = [path for path in written if path in (out, plot)]
+    # The many files of a folder have other suffixes than a corpus has, and comparing them all is slow.
+    named = [path for path in written if path in (out, plot) or len(names) == 1]
     check_outputs(named, [*inputs, *filter(None, (text, lexicon)), *audio, *beside])
     for problem in corpus.problems:
         log.error("%s", problem)
