@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 log = logging.getLogger("csrkit")
 
 _ENDINGS = (".slf", ".slf.gz", ".lat", ".lat.gz")
+
+# The later sentences of a long recording are ID#2, ID#3 and so on, in ids and in file names.
+_SENTENCE = re.compile(r"(.*?)(?:#(\d{1,9}))?", re.DOTALL)
 
 _lattices_argument = click.argument("inputs", metavar="LATTICE...", nargs=-1, required=True, type=PATH)
 
@@ -63,8 +67,8 @@ def nbest_command(inputs: tuple[Path, ...], count: int, form: str, **weights: fl
     """Print the best distinct sentences of each lattice, best first."""
     changes = _given(weights)
     problems: list[str] = []
-    for lattice in _lattices(inputs, problems):
-        _print_best(replace(lattice, **changes), count, form)
+    for name, lattices in _recordings(inputs, problems):
+        _print_best(name, [replace(lattice, **changes) for lattice in lattices], count, form)
     if problems:
         raise click.exceptions.Exit(1)
 
@@ -87,12 +91,13 @@ def rescore_command(
         raise click.UsageError(f"{folder} holds the inputs, which would be lost; write to another folder")
     unknown: set[str] = set()
     problems: list[str] = []
-    for lattice in _lattices(inputs, problems):
-        unknown.update(unknown_words(lattice, automaton))
-        rescored = rescore(replace(lattice, **changes), automaton)
-        _print_best(rescored, count, form)
-        if folder is not None:
-            write_slf(rescored, slf_path(folder, lattice.utterance))
+    for name, lattices in _recordings(inputs, problems):
+        rescored = [rescore(replace(lattice, **changes), automaton) for lattice in lattices]
+        _print_best(name, rescored, count, form)
+        for lattice in rescored:
+            unknown.update(unknown_words(lattice, automaton))
+            if folder is not None:
+                write_slf(lattice, slf_path(folder, lattice.utterance))
     if unknown:
         some = ", ".join(sorted(unknown)[:8])
         log.warning("%s lacks %d of the lattices' words, and read them as <unk>: %s", lm, len(unknown), some)
@@ -112,18 +117,18 @@ def oracle_command(ref: Path, inputs: tuple[Path, ...], as_json: bool, ignore_pu
     """
     from csrkit.corpus import split_words, strip_punctuation
     from csrkit.evaluation import read_transcripts, report, score
-    from csrkit.lattice import oracle
+    from csrkit.lattice import concatenate, oracle
 
     references = read_transcripts(ref)
     problems = list(references.problems)
     for problem in problems:
         log.error("%s", problem)
     closest, arcs = {}, 0
-    for lattice in _lattices(inputs, problems):
-        text = references.texts.get(lattice.utterance, "")
+    for name, lattices in _recordings(inputs, problems):
+        lattice, text = concatenate(lattices), references.texts.get(name, "")
         said = split_words(strip_punctuation(text) if ignore_punctuation else text)
-        closest[lattice.utterance] = oracle(lattice, said).text
-        arcs += len(lattice.word) if lattice.utterance in references.texts else 0
+        closest[name] = oracle(lattice, said).text
+        arcs += len(lattice.word) if name in references.texts else 0
     if not closest:
         raise click.exceptions.Exit(1)
     result = score(references.texts, closest, ignore_punctuation=ignore_punctuation)
@@ -144,13 +149,35 @@ def _given(weights: dict[str, float | None]) -> dict[str, Any]:
     return given
 
 
+def _numbered(name: str) -> tuple[str, int]:
+    found = _SENTENCE.fullmatch(name)
+    assert found is not None
+    return found[1], int(found[2] or 1)
+
+
+def _file_order(path: Path) -> tuple[str, int]:
+    return _numbered(Path(path.name.removesuffix(".gz")).stem)
+
+
 def _files(inputs: Sequence[Path]) -> list[Path]:
     """A folder without lattices stays in the list, to be reported in its turn."""
     files = []
     for path in inputs:
-        inside = sorted(path.glob("[!.]*")) if path.is_dir() else []
+        inside = sorted(path.glob("[!.]*"), key=_file_order) if path.is_dir() else []
         files += [file for file in inside if file.name.lower().endswith(_ENDINGS)] or [path]
     return files
+
+
+def _recordings(inputs: Sequence[Path], problems: list[str]) -> Iterator[tuple[str, list["Lattice"]]]:
+    """Each recording's id and the lattices of its sentences. Without ID before it, ID#2 is its own."""
+    held: list[Lattice] = []
+    for lattice in _lattices(inputs, problems):
+        if held and _numbered(lattice.utterance)[0] != held[0].utterance:
+            yield held[0].utterance, held
+            held = []
+        held.append(lattice)
+    if held:
+        yield held[0].utterance, held
 
 
 def _lattices(inputs: Sequence[Path], problems: list[str]) -> Iterator["Lattice"]:
@@ -173,16 +200,14 @@ def _lattices(inputs: Sequence[Path], problems: list[str]) -> Iterator["Lattice"
             yield lattice
 
 
-def _print_best(lattice: "Lattice", count: int, form: str) -> None:
-    from csrkit.lattice import nbest
+def _print_best(name: str, lattices: list["Lattice"], count: int, form: str) -> None:
+    from csrkit.lattice import concatenate, nbest
     from csrkit.transcript import Transcript
 
-    for rank, sentence in enumerate(nbest(lattice, count), 1):
+    for rank, sentence in enumerate(nbest(concatenate(lattices), count), 1):
         if form == "text":
-            click.echo(f"{lattice.utterance}\t{sentence.text}")
+            click.echo(f"{name}\t{sentence.text}")
         else:
-            scores = {name: round(getattr(sentence, name), 4) for name in ("score", "acoustic", "lm")}
+            scores = {key: round(getattr(sentence, key), 4) for key in ("score", "acoustic", "lm")}
             words = Transcript(sentence.text, sentence.words).as_json()
-            click.echo(
-                json.dumps({"id": lattice.utterance, "rank": rank, **words, **scores}, ensure_ascii=False)
-            )
+            click.echo(json.dumps({"id": name, "rank": rank, **words, **scores}, ensure_ascii=False))

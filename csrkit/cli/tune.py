@@ -94,26 +94,24 @@ def command(
 
 def _decode(pipeline: "Pipeline", utterances: "list[Utterance]", jobs: int | None) -> "list[Example]":
     from csrkit.corpus import split_words, strip_punctuation
-    from csrkit.lattice import build_lattice
+    from csrkit.finishing import Wanted
+    from csrkit.lattice import concatenate
     from csrkit.parallel import workers
     from csrkit.progress import progress
 
-    def attempt(utterance: "Utterance") -> "Example | CsrkitError":
-        try:
-            result = pipeline.search(pipeline.read(utterance), keep_word_ends=True)
-        except CsrkitError as error:
-            return error
-        lattice = build_lattice(result, pipeline.lm, pipeline.settings, pipeline.frame_seconds)
-        return lattice, split_words(strip_punctuation(utterance.text or ""))
-
-    examples = []
-    with workers(jobs) as pool, progress("Decoding", len(utterances)) as advance:
-        for example in pool.map(attempt, utterances):
-            if isinstance(example, CsrkitError):
-                log.error("%s", example)
-            else:
-                examples.append(example)
-            advance(1)
+    examples: list[Example] = []
+    with workers(jobs) as pool:
+        recordings = pipeline.hear_all(utterances, pool, Wanted(lattice=True))
+        with progress("Decoding", len(utterances)) as advance:
+            for utterance, sentences in zip(utterances, recordings, strict=True):
+                try:
+                    lattices = [each.lattice for each in sentences if each.lattice is not None]
+                    examples.append(
+                        (concatenate(lattices), split_words(strip_punctuation(utterance.text or "")))
+                    )
+                except CsrkitError as error:
+                    log.error("%s", error)
+                advance(1)
     return examples
 
 

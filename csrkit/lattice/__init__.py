@@ -3,7 +3,7 @@
 from csrkit.lattice.building import build_lattice
 from csrkit.lattice.closest import oracle
 from csrkit.lattice.confidence import confidences
-from csrkit.lattice.graph import Lattice
+from csrkit.lattice.graph import Lattice, concatenate
 from csrkit.lattice.rescoring import rescore
 from csrkit.lattice.sentences import Sentence, nbest
 from csrkit.lattice.slf import slf_path, write_slf
@@ -13,6 +13,7 @@ __all__ = [
     "Lattice",
     "Sentence",
     "build_lattice",
+    "concatenate",
     "confidences",
     "nbest",
     "oracle",

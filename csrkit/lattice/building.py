@@ -103,7 +103,7 @@ def _closing(ends: _Ends, lm: AutomatonArrays, end: int) -> float:
     """What it costs to end the sentence after `end`."""
     if not ends.may_pause[ends.followers[end]]:
         return -np.inf
-    return _logp(lm, ends.state[end], np.int32(EOS), np.int32(_ANY_STATE))
+    return _logp(lm, ends.state[end], EOS, _ANY_STATE)
 
 
 @inlined
@@ -150,7 +150,7 @@ def _join(
             arcs.append((end, final, final, lowered, logp))
 
     for end in range(final - 1, 0, -1):
-        target, word, previous = nodes[end], ends.word[end], np.int64(ends.previous[end])
+        target, word, previous = nodes[end], ends.word[end], int(ends.previous[end])
         if target < 0 or after[target] == -np.inf:
             continue
         if target != end and ends.score[end] + after[target] < cutoff:

@@ -8,7 +8,7 @@ from csrkit.corpus import fold
 from csrkit.errors import CsrkitError
 from csrkit.jit import kernel
 from csrkit.lattice.graph import NO_WORD, Lattice
-from csrkit.lattice.sentences import Sentence, sentence_along
+from csrkit.lattice.sentences import Sentence, sentences_along
 
 _MOST_CELLS = 250_000_000
 
@@ -24,7 +24,7 @@ def oracle(lattice: Lattice, reference: Sequence[str]) -> Sentence:
     said = np.array([ids.setdefault(fold(word), len(ids)) for word in reference], np.int64)
     heard = np.array([*(ids.get(fold(word), len(ids)) for word in lattice.words), NO_WORD])[lattice.word]
     arcs = _closest(lattice.source, lattice.target, heard, said, len(lattice.times))
-    return sentence_along(lattice, lattice.scores(), arcs)
+    return sentences_along(lattice, [arcs])[0]
 
 
 @kernel

@@ -1,6 +1,8 @@
 """The lattice itself, and the forward and backward scores of its nodes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +74,32 @@ class Lattice:
         marks = np.where(through >= cutoff, 0.0, -np.inf)
         whole = self.forward(marks)[self.source] + marks + self.backward(marks)[self.target]
         return self.with_arcs(np.flatnonzero(whole == 0))
+
+
+def concatenate(lattices: Sequence[Lattice]) -> Lattice:
+    """The sentences of a recording one after another, under the first one's id and weights.
+
+    One whose times begin before the last one's end is moved to follow it.
+    """
+    if len(lattices) == 1:
+        return lattices[0]
+    ids: dict[str, int] = {}
+    parts: list[tuple[Any, ...]] = []
+    clocks: list[np.ndarray] = []
+    first = 0
+    for each in lattices:
+        if first:  # An empty arc from the end of the one before.
+            parts.append(([first - 1], [first], [NO_WORD], [0.0], [0.0], [0.0]))
+        word = np.array([*(ids.setdefault(word, len(ids)) for word in each.words), NO_WORD])[each.word]
+        parts.append(
+            (first + each.source, first + each.target, word, each.acoustic, each.lm, each.pronunciation)
+        )
+        clocks.append((each.times + (max(0.0, clocks[-1][-1] - each.times[0]) if clocks else 0.0)).round(3))
+        first += len(each.times)
+    names = "source", "target", "word", "acoustic", "lm", "pronunciation"
+    arrays: dict[str, Any] = dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    times = np.concatenate(clocks)
+    return replace(lattices[0], times=times, words=tuple(ids), **arrays)
 
 
 @kernel

@@ -90,7 +90,7 @@ def _expand(
                     low, high, weight = find_arcs(lm, np.uint32(states[copy]), np.uint32(tokens[arc]))
                 for step in range(low, max(high, low + 1)):
                     if step < high:
-                        logp, state = np.float64(weight) + lm.arc_logp[step], np.int64(lm.arc_next[step])
+                        logp, state = np.float64(weight) + lm.arc_logp[step], int(lm.arc_next[step])
                     else:
                         logp, state = (0.0, states[copy]) if tokens[arc] == NO_WORD else (LOG_ZERO, 0)
                     state = state if node < count - 1 else 0

@@ -1,8 +1,9 @@
 """The best sentences of a lattice."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import count, islice
 
 import numpy as np
@@ -30,24 +31,32 @@ class Sentence:
 
 def nbest(lattice: Lattice, n: int) -> list[Sentence]:
     """The `n` best sequences of words, best first. Paths that differ in anything else count once."""
-    scores = lattice.scores()
-    return [sentence_along(lattice, scores, arcs) for arcs in islice(_paths(lattice, scores), n)]
+    return sentences_along(lattice, islice(_paths(lattice), n))
 
 
-def sentence_along(lattice: Lattice, scores: np.ndarray, arcs: np.ndarray) -> Sentence:
-    spoken = arcs[lattice.word[arcs] != NO_WORD]
-    words = [lattice.words[word] for word in lattice.word[spoken].tolist()]
-    starts, ends = (lattice.times[nodes[spoken]].tolist() for nodes in (lattice.source, lattice.target))
-    totals = (float(each[arcs].sum()) for each in (scores, lattice.acoustic, lattice.lm))
-    return Sentence(tuple(map(Word, words, starts, ends)), *totals)
+def sentences_along(lattice: Lattice, paths: Iterable[np.ndarray]) -> list[Sentence]:
+    """The sentence of each path, which is given as its arcs."""
+
+    @cache
+    def word_of(arc: int) -> Word:
+        start, end = lattice.times[[lattice.source[arc], lattice.target[arc]]].tolist()
+        return Word(lattice.words[lattice.word[arc]], start, end)
+
+    columns = np.column_stack([lattice.scores(), lattice.acoustic, lattice.lm])
+    spoken = lattice.word != NO_WORD
+    return [
+        Sentence(tuple(map(word_of, arcs[spoken[arcs]].tolist())), *columns[arcs].sum(axis=0).tolist())
+        for arcs in paths
+    ]
 
 
-def _paths(lattice: Lattice, scores: np.ndarray) -> Iterator[np.ndarray]:
+def _paths(lattice: Lattice) -> Iterator[np.ndarray]:
     """The best path of each sentence, in order: A* with the exact score to come as its estimate.
 
     The first path to reach a node with certain words is the best one, so any later one is dropped. A
     path takes the best arc out of each node, and leaves the next best on the heap, at what it would lose.
     """
+    scores = lattice.scores()
     after = lattice.backward(scores)
     onward = scores + after[lattice.target]
     order = np.lexsort((-onward, lattice.source))

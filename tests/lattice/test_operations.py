@@ -1,12 +1,14 @@
 """N-best lists, rescoring, pruning and the oracle, each against a walk over every path."""
 
+from itertools import product
+
 import jiwer
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from csrkit.lattice import Lattice, nbest, oracle, rescore
+from csrkit.lattice import Lattice, concatenate, nbest, oracle, rescore
 from csrkit.lm.automaton import EOS, LOG_ZERO, UNK
 from tests.lattice.lattices import (
     all_paths,
@@ -99,3 +101,15 @@ def test_the_oracle_has_the_fewest_errors(rng, reference):
     found = oracle(lattice, reference).text
     assert found in sentences
     assert errors(found) == min(map(errors, sentences))
+
+
+def test_concatenation_pairs_every_two_sentences():
+    rng = np.random.default_rng(0)
+    first, second = random_lattice(rng, ("a", "b"), 4, 3), random_lattice(rng, ("c", "a"), 4, 3)
+    expected = {}
+    for (one, x), (other, y) in product(all_sentences(first).items(), all_sentences(second).items()):
+        text = f"{one} {other}".strip()
+        expected[text] = max(x + y, expected.get(text, -np.inf))
+    both = concatenate([first, second])
+    assert listed(nbest(both, 1000)) == pytest.approx(expected)
+    assert both.times.tolist() == [0, 0.25, 0.5, 0.75, 0.75, 1, 1.25, 1.5]
