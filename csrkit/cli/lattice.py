@@ -77,7 +77,9 @@ def nbest_command(inputs: tuple[Path, ...], count: int, form: str, **weights: fl
 @_lattices_argument
 @click.option("--lm", type=PATH, metavar="FILE", required=True, help="The language model to score with.")
 @_listing_options(1)
-@click.option("--lattices", "folder", type=PATH, metavar="DIR", help="Also write the rescored lattices here.")
+@click.option(
+    "--lattices", "folder", type=PATH, metavar="FOLDER", help="Also write the rescored lattices here."
+)
 def rescore_command(
     inputs: tuple[Path, ...], lm: Path, count: int, form: str, folder: Path | None, **weights: float | None
 ) -> None:
@@ -204,10 +206,13 @@ def _print_best(name: str, lattices: list["Lattice"], count: int, form: str) -> 
     from csrkit.lattice import concatenate, nbest
     from csrkit.transcript import Transcript
 
-    for rank, sentence in enumerate(nbest(concatenate(lattices), count), 1):
-        if form == "text":
-            click.echo(f"{name}\t{sentence.text}")
-        else:
-            scores = {key: round(getattr(sentence, key), 4) for key in ("score", "acoustic", "lm")}
-            words = Transcript(sentence.text, sentence.words).as_json()
-            click.echo(json.dumps({"id": name, "rank": rank, **words, **scores}, ensure_ascii=False))
+    sentences = nbest(concatenate(lattices), count)
+    if form == "text":
+        click.echo("\n".join(f"{name}\t{sentence.text}" for sentence in sentences))
+        return
+    alternatives = [
+        {"text": each.text, **{key: round(getattr(each, key), 3) for key in ("score", "acoustic", "lm")}}
+        for each in sentences
+    ]
+    best = Transcript(sentences[0].text, sentences[0].words).as_json()
+    click.echo(json.dumps({"id": name, **best, "alternatives": alternatives}, ensure_ascii=False))

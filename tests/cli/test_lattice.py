@@ -29,13 +29,12 @@ def test_nbest():
         "lattice", "nbest", FIXTURE, "-n", 1, "--format", "json", "--lm-weight", 5, "--word-penalty", 0
     )
     words = [{"word": "recognise", "start": 0, "end": 0.6}, {"word": "speech", "start": 0.6, "end": 1}]
-    scores = {"score": -34.6, "acoustic": -150, "lm": -4.5}
+    best = {"text": "recognise speech", "score": -34.6, "acoustic": -150, "lm": -4.5}
     assert json.loads(result.stdout) == {
         "id": "example",
-        "rank": 1,
-        "text": "recognise speech",
+        "text": best["text"],
         "words": words,
-        **scores,
+        "alternatives": [best],
     }
     assert run("lattice", "nbest", FIXTURE, "--lm-weight", 0).exit_code == 2
 
