@@ -17,16 +17,16 @@ class SearchSettings:
     Penalties and beams are thus in the LM's unit, natural logarithms, whatever the acoustic model.
     """
 
-    lm_weight: float = 13.0
-    word_penalty: float = 0.0  # Added for each word: below 0 gives fewer words.
+    lm_weight: float = 15.0
+    word_penalty: float = -0.7  # Added for each word: below 0 gives fewer words.
     silence_penalty: float = -1.0  # Added each time that a path enters silence.
-    beam: float = 17.0  # How far below the frame's best a state may score.
-    word_beam: float = 9.0  # The same for a word's end.
+    beam: float = 14.0  # How far below the frame's best a state may score.
+    word_beam: float = 7.5  # The same for a word's end.
     beam_scale: float = 1.0  # Multiplies every beam, so that one preset suits every model.
     max_active: int = 7_000  # The beam narrows to keep at most this many HMMs alive.
     lm_lookahead: bool = True
     phone_lookahead: bool = True
-    phone_beam: float = 17.0  # The beam for entering a phone, with the look-ahead's estimate added.
+    phone_beam: float = 14.0  # The beam for entering a phone, with the look-ahead's estimate added.
     phone_frames: int = 3  # How many frames that estimate covers.
     early_backoff: bool = True  # Drop a history as soon as it predicts no word that is still in reach.
     placement: str = "lookahead"  # Where in a word the LM's score is paid.

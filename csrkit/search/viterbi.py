@@ -28,12 +28,12 @@ def _step_hmms(hmm_states: np.ndarray, beam: Beam, scores: np.ndarray, scale: np
             best = score if score > best else best
             if score > frame_best:
                 frame_best, best_link = score, link
-            staying, moving = score + state.stay, score + state.next
+            staying, moving = score + state.stay * scale, score + state.next * scale
             cell.score = staying if staying > arriving else arriving
             cell.link = link if staying > arriving else arriving_link
             arriving = moving if moving > skipping else skipping
             arriving_link = link if moving > skipping else skipping_link
-            skipping, skipping_link = score + state.skip, link
+            skipping, skipping_link = score + state.skip * scale, link
         hypothesis.best, hypothesis.exit_score, hypothesis.exit_link = best, arriving, arriving_link
     status.offset += shift
     status.best, status.best_link = frame_best if frame_best > FLOOR else np.float32(0), best_link

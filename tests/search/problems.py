@@ -154,7 +154,7 @@ class Problem:
                 before, phone, after = (left, *phones, right)[index : index + 3]
                 hmm = hmms.lookup(phone, BEGINS_WORD * (index == 0) + ENDS_WORD * last, before, after)
                 for move, logp in enumerate(hmms.transitions[hmm, at].tolist()):
-                    total = score + row[hmms.outputs[hmm, at]] + logp
+                    total = score + row[hmms.outputs[hmm, at]] + logp / settings.lm_weight
                     if logp < -1e20:
                         continue
                     if at + move < hmms.lengths[hmm]:
