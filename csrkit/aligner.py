@@ -4,23 +4,20 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from csrkit.acoustic.hmm import NOISE, SILENCE
 from csrkit.alignment.hearing import Heard, Listener
 from csrkit.alignment.pieces import pieces
-from csrkit.alignment.readings import Reader
 from csrkit.alignment.tracking import first_phones, track
 from csrkit.alignment.window import Placed, Spoken, Token
-from csrkit.corpus import Utterance, prepare_samples
+from csrkit.corpus import Utterance
 from csrkit.corpus.audio import audio_blocks
 from csrkit.errors import CsrkitError
 from csrkit.lexicon import Lexicon, letter_lexicon
 from csrkit.lexicon.g2p import with_guesses
+from csrkit.lexicon.readings import Reader
 from csrkit.model import Model
 from csrkit.transcript import Phone, Transcript, Word
 
@@ -70,21 +67,14 @@ class Aligner:
         """The seconds of a frame."""
         return self._listener.step
 
-    def align(
-        self, audio: str | PathLike[str] | ArrayLike, text: str, sample_rate: int | None = None
-    ) -> Transcript:
-        """A word for each whitespace-separated word of `text`, in a file or in samples at `sample_rate` Hz.
+    def align(self, audio: Utterance | np.ndarray, text: str) -> Transcript:
+        """A word for each whitespace-separated word of `text`. Samples are at the model's rate.
 
         Raises CsrkitError if the text is not the recording's.
         """
-        if isinstance(audio, str | PathLike):
-            if sample_rate is not None:
-                raise CsrkitError(f"{audio}: a file states its own rate; give sample_rate with samples only")
-            return self.match(Utterance("", Path(audio), text)).checked(audio).transcript
-        if sample_rate is None:
-            raise CsrkitError("the rate of these samples is unknown; give it, as in sample_rate=16000")
-        samples = prepare_samples(audio, sample_rate, self._rate)
-        return self._match([samples], text, None).checked("the samples").transcript
+        if isinstance(audio, Utterance):
+            return self.match(replace(audio, text=text)).checked(audio.audio).transcript
+        return self._match([audio], text, None).checked("the samples").transcript
 
     def match(self, utterance: Utterance, advance: Callable[[float], None] | None = None) -> Alignment:
         """The best that can be made of any text. `advance` is told the seconds that are done."""

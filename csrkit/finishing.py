@@ -1,6 +1,7 @@
 """From the search's result to a transcript: times, and where wanted a lattice, rescoring and confidences."""
 
-from dataclasses import dataclass, replace
+import logging
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from csrkit.lattice import Lattice, Sentence
     from csrkit.rescoring.reranking import Reranker
 
+log = logging.getLogger("csrkit")
+
 
 class Wanted(NamedTuple):
     """What is asked for beside the words. Each costs a lattice."""
@@ -24,7 +27,7 @@ class Wanted(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """A sentence. The transcript's times count from the recording's start, the lattice's from `start`."""
+    """A sentence. All times count from the recording's start."""
 
     transcript: Transcript
     start: float
@@ -38,6 +41,7 @@ class Finisher:
     settings: RescoringSettings = RescoringSettings()  # noqa: RUF009  (frozen)
     lm: Automaton | None = None
     reranker: "Reranker | None" = None
+    _unknown: list[str] = field(default_factory=list)
 
     @classmethod
     def load(cls, fillers: frozenset[str], settings: RescoringSettings, model: Path | None) -> "Finisher":
@@ -74,6 +78,7 @@ class Finisher:
 
             lattice = build_lattice(result, searcher.lm, searcher.settings, step, seconds)
             if self.lm is not None:
+                self._warn_of_unknown_words(lattice, self.lm)
                 lattice = rescore(lattice, self.lm)
             if wanted.alternatives or self.lm is not None or self.reranker is not None:
                 ranked = self._ranked(lattice, max(wanted.alternatives, 1))
@@ -91,7 +96,21 @@ class Finisher:
         transcript = Transcript(
             " ".join(w.word for w in words), words, tuple(alternatives[: wanted.alternatives])
         )
-        return Heard(transcript, start, end, lattice if wanted.lattice else None)
+        if lattice is None or not wanted.lattice:
+            return Heard(transcript, start, end)
+        return Heard(transcript, start, end, replace(lattice, times=lattice.times + start))
+
+    def _warn_of_unknown_words(self, lattice: "Lattice", lm: Automaton) -> None:
+        from csrkit.lattice.rescoring import unknown_words
+
+        if not self._unknown and (unknown := unknown_words(lattice, lm)):
+            self._unknown.extend(unknown)
+            log.warning(
+                '%s: lacks some of the words that were heard, such as "%s", and scores them as <unk>; '
+                "give both language models the same vocabulary",
+                lm.name,
+                unknown[0],
+            )
 
     def _is_clean(self, words: tuple[Word, ...]) -> bool:
         return self.fillers.isdisjoint(word.word for word in words)

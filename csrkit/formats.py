@@ -90,7 +90,8 @@ class _Ctm(_FileWriter):
         for word in sentence.words:
             belief = word.fits if word.confidence is None else word.confidence
             fields = ["_".join(name.split()), "1", f"{word.start:.3f}", f"{word.end - word.start:.3f}"]
-            fields += [word.word] if belief is None else [word.word, f"{belief:.2f}"]
+            fields.append("_".join(word.word.split()))  # A listed phrase can be one word.
+            fields += [] if belief is None else [f"{belief:.2f}"]
             lines.append(" ".join(fields) + "\n")
         self._write("".join(lines))
 

@@ -13,12 +13,12 @@ from csrkit.corpus import fold
 from csrkit.errors import SettingError, require
 from csrkit.lexicon import Lexicon, read_lexicon
 from csrkit.lexicon.lexicon import Variants
+from csrkit.lexicon.readings import Reader
 from csrkit.lm import Automaton, load_lm
 from csrkit.lm.automaton import LOG_ZERO, MARKERS
 from csrkit.lm.boosting import boosted
 from csrkit.lm.fillers import with_fillers
 from csrkit.lm.grammar import compile_grammar, read_grammar
-from csrkit.lm.readings import Readings
 from csrkit.lm.terms import Term, read_terms
 from csrkit.model import Model
 from csrkit.speller import Speller
@@ -78,7 +78,9 @@ def load_language(
 
 def _of_grammar(path: Path, speller: Speller, terms: Sequence[Term]) -> Language:
     speller.learn(terms)
-    automaton, places = compile_grammar(read_grammar(path), Readings(speller.lexicon.__contains__), str(path))
+    automaton, places = compile_grammar(
+        read_grammar(path), Reader(speller.lexicon.__contains__, literal=True).phrase, str(path)
+    )
     speller.guess(places)
     for word, place in places.items():
         speller.require(word, place)

@@ -21,6 +21,7 @@ from csrkit.language import load_language
 from csrkit.model import Model
 from csrkit.parallel import Workers
 from csrkit.progress import progress
+from csrkit.search.compiling import announcing_compilation
 from csrkit.searcher import Searcher, Voice
 from csrkit.transcript import Transcript, joined
 
@@ -37,6 +38,7 @@ _SPECTRUM_SECONDS = 2
 
 class Pipeline(Searcher):
     finisher = Finisher()
+    model: Model  # Set by `load`, with the lexicon that it was given.
     _noted_telephone = False
 
     @classmethod
@@ -64,6 +66,7 @@ class Pipeline(Searcher):
             )
         language = load_language(stored, lm, lexicon, grammar, words, config.search.rejection)
         pipeline = cls(stored.acoustics, language.lexicon, language.lm, config.search)
+        pipeline.model = stored if grammar is not None else replace(stored, lexicon=language.lexicon)
         pipeline.finisher = Finisher.load(language.fillers, config.rescoring, Path(model) if model else None)
         return pipeline
 
@@ -92,6 +95,7 @@ class Pipeline(Searcher):
         self, utterances: Sequence[Utterance], workers: Workers, wanted: Wanted = WORDS_ONLY
     ) -> Iterator[Iterator[Heard]]:
         """Each utterance's sentences, in order. Going through them raises that utterance's error."""
+        self.prepare(wanted)
         voices = self._speakers_voices(utterances, workers)
 
         def begin(utterance: Utterance) -> Iterator[Heard]:
@@ -105,6 +109,14 @@ class Pipeline(Searcher):
             return chain(first, chain.from_iterable(workers.map(hear, passages)))
 
         return workers.map(begin, utterances)
+
+    def prepare(self, wanted: Wanted) -> None:
+        """Load the lattices' kernels now if they are needed, and not at a stream's first pause."""
+        if self.finisher.needs_lattice(wanted):
+            with announcing_compilation("the lattices"):
+                decoder = self.decoder(room=1)
+                decoder.begin(self.settings, keep_word_ends=True)
+                self.finisher.finish(self, decoder.end(), 0, 0, wanted)
 
     def hear(self, passage: Passage, wanted: Wanted, voice: Voice | None = None) -> list[Heard]:
         features = [self.features(stretch) for stretch in passage]

@@ -1,8 +1,10 @@
 """The Python interface to recognition."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from os import PathLike, fspath
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +16,9 @@ from csrkit.pipeline import Pipeline
 from csrkit.rescoring.settings import MOST_SENTENCES
 from csrkit.stream import Stream
 from csrkit.transcript import Alternative, Phone, Transcript, Word
+
+if TYPE_CHECKING:
+    from csrkit.aligner import Aligner
 
 __all__ = ["Alternative", "Phone", "Recognizer", "Stream", "Transcript", "Word"]
 
@@ -61,6 +66,21 @@ class Recognizer:
     def stream(self, sample_rate: int = 16_000, *, partials: bool = True, nbest: int = 0) -> Stream:
         """Begin to recognise live speech. Without `partials` it takes less than half the time."""
         return Stream(self._pipeline, sample_rate, _wanted(nbest), partials)
+
+    def align(
+        self, audio: str | PathLike[str] | ArrayLike, text: str, sample_rate: int | None = None
+    ) -> Transcript:
+        """The times of each whitespace-separated word of `text`, and of its phones.
+
+        Raises CsrkitError if the text is not the recording's.
+        """
+        return self._aligner.align(self._recording(audio, sample_rate), text)
+
+    @cached_property
+    def _aligner(self) -> "Aligner":
+        from csrkit.aligner import Aligner
+
+        return Aligner(self._pipeline.model)
 
     def _recording(
         self, audio: str | PathLike[str] | ArrayLike, sample_rate: int | None

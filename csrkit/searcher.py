@@ -51,7 +51,7 @@ class Searcher:
         self.pronunciations = pronounce(lm, lexicon)
         self._trees: dict[tuple[str, int], Tree] = {}
         self._configure(settings)
-        with announcing_compilation():
+        with announcing_compilation("the search"):
             decoder = self.decoder(room=1)
             decoder.begin(settings)
             decoder.step(np.zeros((1, acoustics.hmms.output_count), np.float32))

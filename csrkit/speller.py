@@ -7,7 +7,7 @@ from itertools import chain, islice, product
 from csrkit.corpus import fold
 from csrkit.errors import CsrkitError
 from csrkit.lexicon import Lexicon, letter_lexicon
-from csrkit.lm.readings import Readings
+from csrkit.lexicon.readings import Reader
 from csrkit.lm.terms import Term
 
 _LONGEST_ACRONYM = 5
@@ -42,7 +42,7 @@ class Speller:
 
         A phrase with a pronunciation becomes one word, since nothing says where its phones divide.
         """
-        read = Readings(self.lexicon.__contains__)
+        read = Reader(self.lexicon.__contains__, literal=True).phrase
         entries: dict[str, dict[tuple[str, ...], tuple[float, int]]] = {}
         parts: list[tuple[str, list[tuple[str, ...]], str]] = []  # A word, the ways to say it, its place.
         boosts: dict[str, tuple[tuple[str, ...], float]] = {}

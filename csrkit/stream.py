@@ -23,6 +23,7 @@ class Stream:
 
     def __init__(self, pipeline: Pipeline, sample_rate: int, wanted: Wanted, partials: bool) -> None:
         self._pipeline, self._wanted, self._ended = pipeline, wanted, False
+        pipeline.prepare(wanted)
         frontend = pipeline.acoustics.frontend
         self._samples = SampleStream(sample_rate, frontend.sample_rate)
         self._spectra, self._cutter = SpectrumStream(frontend, TICK_SECONDS), pipeline.cutter()

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import csrkit
 from csrkit.aligner import Aligner, cut
 from csrkit.corpus import Utterance, read_corpus
 from csrkit.errors import CsrkitError
-from csrkit.model import Model
 from tests.search.tones import LETTER_SECONDS, PAUSE_SECONDS, RATE, record, speak, tone_model
 
 
@@ -33,7 +33,7 @@ def starts(words):
 
 @pytest.mark.parametrize("two_passes", [False, True])
 def test_words_stay_as_written_and_get_their_phones(two_passes):
-    words = Aligner(tone_model(two_passes)).align(speak("cab ad bd"), "“Cab — ad-bd!”", RATE).words
+    words = Aligner(tone_model(two_passes)).align(speak("cab ad bd"), "“Cab — ad-bd!”").words
     assert [(word.word, word.fits) for word in words] == [("“Cab", True), ("—", None), ("ad-bd!”", True)]
     assert [phone.phone for phone in words[2].phones] == list("adbd")
     times = [time for phone in words[0].phones for time in (phone.start, phone.end)]
@@ -42,7 +42,7 @@ def test_words_stay_as_written_and_get_their_phones(two_passes):
 
 
 def test_a_wrong_word_is_marked_and_takes_the_time_of_what_was_said(aligner):
-    words = aligner.align(speak("abcd dcba cadb"), "abcd abab cadb", RATE).words
+    words = aligner.align(speak("abcd dcba cadb"), "abcd abab cadb").words
     assert [word.fits for word in words] == [True, False, True]
     assert (words[1].start, words[1].end) == pytest.approx((0.88, 1.36), abs=0.05)
 
@@ -50,7 +50,7 @@ def test_a_wrong_word_is_marked_and_takes_the_time_of_what_was_said(aligner):
 def test_a_long_recording_survives_untranscribed_speech_and_unspoken_text(aligner):
     first, aside, second, third = (random_words(count, seed) for seed, count in enumerate([30, 35, 30, 20]))
     unspoken, spoken = ["acac", "bdbd"] * 120, first + aside + second + third
-    words = aligner.align(speak(" ".join(spoken)), " ".join(first + second + unspoken + third), RATE).words
+    words = aligner.align(speak(" ".join(spoken)), " ".join(first + second + unspoken + third)).words
     assert [word.fits for word in words] == [True] * 60 + [False] * 240 + [True] * 20
     expected = np.delete(starts(spoken), np.arange(30, 65))
     assert [word.start for word in words if word.fits] == pytest.approx(expected, abs=0.03)
@@ -59,14 +59,14 @@ def test_a_long_recording_survives_untranscribed_speech_and_unspoken_text(aligne
 def test_a_quotation_of_the_end_does_not_lose_the_beginning(aligner):
     text = random_words(110, 5)
     spoken = text[-25:] + text
-    words = aligner.align(speak(" ".join(spoken)), " ".join(text), RATE).words
+    words = aligner.align(speak(" ".join(spoken)), " ".join(text)).words
     assert [word.start for word in words] == pytest.approx(starts(spoken)[25:], abs=0.03)
 
 
 @pytest.mark.parametrize("samples", [speak("abab baba abab"), np.zeros(RATE), np.zeros(0)])
 def test_another_recordings_text_is_refused(aligner, samples):
     with pytest.raises(CsrkitError, match="does not match the recording"):
-        aligner.align(samples, "cdcd dcdc cdcd", RATE)
+        aligner.align(samples, "cdcd dcdc cdcd")
 
 
 @settings(max_examples=25)
@@ -95,5 +95,5 @@ def test_cut_gives_short_pieces_without_what_does_not_fit(aligner, tmp_path):
 def test_the_english_model_aligns_real_speech(corpora):
     utterance = read_corpus([corpora / "librispeech/dev/1272/128104/1272-128104-0000.opus"]).utterances[0]
     text = "Mr. Quilter is the apostle of the 1984 classes, and we are glad to welcome his gospel."
-    words = Aligner(Model.load()).align(utterance.audio, text).words
+    words = csrkit.Recognizer.load().align(utterance.audio, text).words
     assert [word.word for word in words if not word.fits] == ["1984"]

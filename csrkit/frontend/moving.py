@@ -1,17 +1,13 @@
-"""The front end for audio that comes in pieces, or is too long to hold.
+"""The spectrum of audio that comes in pieces, or is too long to hold.
 
 Work is done in units of a fixed size, so no result depends on how the samples were cut up.
 """
 
 from collections.abc import Iterator
-from typing import Protocol
 
 import numpy as np
 
 from csrkit.frontend.mfcc import Frontend
-
-_FEATURE_BLOCK_SECONDS = 5
-_SURROUNDING_BLOCKS = 2  # On each side of a block, for its normalisation.
 
 
 class SpectrumStream:
@@ -35,42 +31,3 @@ class SpectrumStream:
 
     def end(self) -> np.ndarray:
         return self._frontend.spectrum(self._held)[self._behind :]
-
-
-class Featurizer(Protocol):
-    @property
-    def frontend(self) -> Frontend: ...
-
-    def features(self, spectrum: np.ndarray) -> np.ndarray: ...
-
-
-class FeatureStream:
-    """Every frame's features, normalised over the 25 s around it. They come up to 15 s late."""
-
-    def __init__(self, acoustics: Featurizer) -> None:
-        self._acoustics = acoustics
-        self._spectra = SpectrumStream(acoustics.frontend, _FEATURE_BLOCK_SECONDS)
-        self._window: list[np.ndarray] = []
-        self._next = 0  # The first block of the window whose features are still to come.
-        self._nothing = acoustics.features(acoustics.frontend.spectrum(np.zeros(0, np.float32)))
-
-    def feed(self, samples: np.ndarray) -> np.ndarray:
-        ready = [self._nothing]
-        for spectrum in self._spectra.feed(samples):
-            self._window.append(spectrum)
-            if len(self._window) - self._next > _SURROUNDING_BLOCKS:
-                ready.append(self._take(1))
-        return np.concatenate(ready)
-
-    def end(self) -> np.ndarray:
-        self._window.append(self._spectra.end())
-        return self._take(len(self._window) - self._next)
-
-    def _take(self, count: int) -> np.ndarray:
-        begin, end = (sum(map(len, self._window[:block])) for block in (self._next, self._next + count))
-        features = self._acoustics.features(np.concatenate(self._window))[begin:end]
-        self._next += count
-        if self._next > _SURROUNDING_BLOCKS:
-            del self._window[0]
-            self._next -= 1
-        return features

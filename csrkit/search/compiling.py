@@ -38,17 +38,20 @@ def inlined(function: Compiled) -> Compiled:
 
 
 class _Announcer(event.Listener):
-    announced = False
+    def __init__(self, what: str) -> None:
+        self.what, self.announced = what, False
 
     def on_start(self, _: event.Event) -> None:
         if not self.announced:
             self.announced = True
-            log.info("Compiling the search for this machine. That takes about 10 s, on the first run only.")
+            log.info(
+                "Compiling %s for this machine. That takes about 10 s, on the first run only.", self.what
+            )
 
     def on_end(self, _: event.Event) -> None:
         """Only the start is news."""
 
 
-def announcing_compilation() -> AbstractContextManager[object]:
+def announcing_compilation(what: str) -> AbstractContextManager[object]:
     """Say so once if a kernel has to be compiled. Loading one from the cache is silent."""
-    return event.install_listener("numba:compile", _Announcer())
+    return event.install_listener("numba:compile", _Announcer(what))

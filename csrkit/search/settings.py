@@ -46,6 +46,7 @@ class SearchSettings:
         require_choice(self.placement, "search.placement", PLACEMENTS)
         require_choice(self.emission, "search.emission", ("auto", "sum", "max"))
         require_choice(self.gender, "search.gender", ("auto", "male", "female", "pooled"))
+        self._require("confidence", len(self.confidence) in (0, 3), "of three numbers, or none")
         self._require("rejection", 0 <= self.rejection <= 1, "between 0 and 1")
         self._require("placement_phone", 1 <= self.placement_phone <= 1000, "between 1 and 1000")
         self._require("pause_seconds", 0.2 <= self.pause_seconds <= 10, "between 0.2 and 10")

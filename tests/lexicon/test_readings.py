@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from csrkit.alignment.readings import Reader
+from csrkit.lexicon.readings import Reader
 
 ENGLISH = (
     "one two three four five six seven eight nine ten the well known 'em doctor don't fourteenth"
