@@ -81,7 +81,7 @@ def score(classes: Path, treebanks: tuple[Path, ...], normalise: bool, as_json: 
         return
     shown = {key: "-" if share is None else f"{share:.1%}" for key, share in result.items()}
     click.echo(
-        f"accuracy {shown['accuracy']} on {result['words']:,} words: {shown['known_accuracy']} on known ones, "
+        f"accuracy {shown['accuracy']} on {result['words']:,} words: {shown['known_accuracy']} on known, "
         f"{shown['unknown_accuracy']} on the {result['unknown_words']:,} unknown; "
         f"part of speech alone {shown['pos_accuracy']}"
     )

@@ -92,4 +92,4 @@ class Agreement:
             values = frozenset(value for value, total in totals.items() if total >= least)
             if values and unmarked < _UNMARKED * uses:
                 features[attribute] = values
-        return Reading(key, features)
+        return self.grammar.reading(key, features)

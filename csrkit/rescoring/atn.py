@@ -21,6 +21,7 @@ Features = Mapping[str, frozenset[str]]  # The values that each attribute may ha
 
 _NAME = r"[a-z][a-z0-9_-]*"
 _LET = re.compile(rf"let ({_NAME}) = (.+)")
+_IGNORE = re.compile(r"ignore ([A-Z]\w*) in (.+)")
 _NETWORK = re.compile(rf"network ({_NAME})|check ({_NAME}) (leftwards|rightwards)")
 _ARC = re.compile(rf"({_NAME}) -> ({_NAME}) (read|peek|behind|call|jump)(?: (.+))?")
 _ATOM = re.compile(rf'(!?)(?:"(.[^"]*)"|([A-Z]\w*)=([\w,+]+)|([A-Z][A-Z+]*)|({_NAME}))')
@@ -98,6 +99,12 @@ class Network:
 class Grammar(NamedTuple):
     name: str
     networks: dict[str, Network]
+    ignored: list[tuple[str, Test]]  # An attribute, and the words in which it may have any value.
+
+    def reading(self, key: str, features: Features) -> Reading:
+        listed = Reading(key, features)
+        ignored = {attribute for attribute, test in self.ignored if listed.passes(test)}
+        return Reading(key, {name: values for name, values in features.items() if name not in ignored})
 
 
 def load_grammar(name: str) -> Grammar:
@@ -117,7 +124,7 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
     if len(lines) > MAX_LINES:
         raise CsrkitError(f"{name}: more than {MAX_LINES:,} lines; is it a grammar?")
     tests, networks = dict(_BUILT_IN), dict[str, Network]()
-    network = None
+    network, ignored = None, []
     for number, raw in enumerate(lines, 1):
         try:
             if len(raw) > MAX_LINE:
@@ -127,6 +134,8 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
                 if found[1] in tests:
                     raise ValueError(f'the test "{found[1]}" exists already; choose another name')
                 tests[found[1]] = _test(found[2], tests)
+            elif found := _IGNORE.fullmatch(line):
+                ignored.append((found[1], _test(found[2], tests)))
             elif found := _NETWORK.fullmatch(line):
                 step = {"rightwards": 1, "leftwards": -1}.get(found[3], 0)
                 network = Network(found[1] or found[2], step, number)
@@ -138,17 +147,20 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
                 network.arcs.setdefault(found[1], []).append(_arc(found, tests, number))
             elif line:
                 raise ValueError(
-                    "not understood; write `let NAME = TEST`, `check NAME leftwards|rightwards` or "
-                    "`network NAME`, and under the last two `STATE -> STATE read|peek|behind|call|jump ...`"
+                    "not understood; write `let NAME = TEST`, `ignore FEATURE in TEST`, `network NAME` or "
+                    "`check NAME leftwards|rightwards`, and under the last two "
+                    "`STATE -> STATE read|peek|behind|call|jump ...`"
                 )
         except ValueError as error:
-            rule = f" in {network.name}:" if network and not raw.lstrip().startswith("let ") else ""
+            rule = (
+                f" in {network.name}:" if network and not raw.lstrip().startswith(("let ", "ignore ")) else ""
+            )
             raise CsrkitError(f"{name}:{number}:{rule} {error}") from None
     if not any(network.step for network in networks.values()):
         raise CsrkitError(f"{name}: checks nothing; add a rule that begins `check NAME rightwards`")
     for network in networks.values():
         _check_links(network, networks, name)
-    return Grammar(name, networks)
+    return Grammar(name, networks, ignored)
 
 
 def _arc(found: re.Match[str], tests: dict[str, Test], line: int) -> Arc:

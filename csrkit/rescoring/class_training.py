@@ -19,6 +19,7 @@ from csrkit.rescoring.word_classes import LONGEST_ENDING, Tally, gather
 
 _RARE = 20  # Words seen at most so often are like unknown ones.
 _TOKENS_AT_ONCE = 50_000
+_BEAM = 1e-5
 _LEAST_POSTERIOR = 0.01
 _TEXT_WEIGHT = 0.5  # Of a use that the tagger classed, against one in the treebank.
 
@@ -102,7 +103,7 @@ def tag_text(model: ClassModel, tokens: Tokens) -> tuple[np.ndarray, Tally]:
     best, expected = np.empty(len(tokens.rows), np.int16), np.zeros(len(emissions.classes))
     with progress("Tagging", len(tokens.rows)) as advance:
         for places, written in tokens.blocks():
-            tagging = model.run(emissions, tokens.rows[places], tokens.shapes[places], written)
+            tagging = model.run(emissions, tokens.rows[places], tokens.shapes[places], written, _BEAM)
             best[places] = tagging.best()
             _, entries = gather(emissions.first, tokens.rows[places])
             likely = tagging.posterior >= _LEAST_POSTERIOR

@@ -83,14 +83,16 @@ class ClassModel:
         first = np.concatenate(sizes).cumsum()
         return Tally(keys, first, np.concatenate(classes).astype(np.int32), np.concatenate(values))
 
-    def run(self, emissions: Tally, rows: np.ndarray, shapes: np.ndarray, written: bool) -> Tagging:
+    def run(
+        self, emissions: Tally, rows: np.ndarray, shapes: np.ndarray, written: bool, beam: float = 0.0
+    ) -> Tagging:
         """Tag sentences that are given as rows of `emissions`, each closed by row 0."""
         owner, entries = gather(emissions.first, np.concatenate([[0, 0], rows]))
         first, classes = np.searchsorted(owner, np.arange(len(rows) + 3)), emissions.classes[entries]
         emission = emissions.counts[entries]
         emission[2:] *= self._shapes[shapes[owner[2:] - 2], classes[2:]]
         trigrams = self.written if written else self.spoken
-        posterior, logp = forward_backward(*trigrams.table, first, classes, emission)
+        posterior, logp = forward_backward(*trigrams.table, first, classes, emission, beam)
         return Tagging(first[2:] - 2, classes[2:], posterior[2:], logp)
 
     def blind(self) -> tuple["ClassModel", np.ndarray]:

@@ -4,17 +4,21 @@ import numpy as np
 
 from csrkit.jit import kernel
 
-_BEAM = 1e-5  # A pair with a smaller share of the forward probability is not continued.
-
 
 @kernel
 def forward_backward(
-    row_of: np.ndarray, rows: np.ndarray, first: np.ndarray, classes: np.ndarray, emission: np.ndarray
+    row_of: np.ndarray,
+    rows: np.ndarray,
+    first: np.ndarray,
+    classes: np.ndarray,
+    emission: np.ndarray,
+    beam: float,
 ) -> tuple[np.ndarray, float]:
     """The posterior of every candidate, and the log-probability of all the words.
 
     Position t may have `classes[first[t]:first[t + 1]]`, at least one. The first two positions have
-    the boundary alone. A cell of position t is a class there and one at t − 1.
+    the boundary alone. A cell of position t is a class there and one at t − 1. It is not continued if
+    its share of the forward probability is below `beam`.
     """
     length = len(first) - 1
     cells = np.zeros(length + 1, np.int64)
@@ -28,7 +32,7 @@ def forward_backward(
         begin, width, cell, total = first[t], first[t + 1] - first[t], cells[t - 1], 0.0
         for i in range(first[t - 2], first[t - 1]):
             for j in range(first[t - 1], begin):
-                if alpha[cell] > _BEAM:
+                if alpha[cell] > beam:
                     row, target = row_of[classes[i], classes[j]], cells[t] + (j - first[t - 1]) * width
                     for k in range(width):
                         path = alpha[cell] * rows[row, classes[begin + k]] * emission[begin + k]
@@ -47,7 +51,7 @@ def forward_backward(
         begin, width, cell = first[t], first[t + 1] - first[t], cells[t - 1]
         for i in range(first[t - 2], first[t - 1]):
             for j in range(first[t - 1], begin):
-                if alpha[cell] > _BEAM:
+                if alpha[cell] > beam:
                     row, target = row_of[classes[i], classes[j]], cells[t] + (j - first[t - 1]) * width
                     total = 0.0
                     for k in range(width):

@@ -7,7 +7,7 @@ from csrkit.errors import CsrkitError
 from csrkit.rescoring.atn import EDGE, FINAL, MAX_NESTING, Arc, Grammar, Network, Reading
 
 _REACH = 60  # Words from the first. A path that would go further is not covered.
-_MAX_STEPS = 100_000
+_MAX_STEPS = 20_000
 
 # For each register and attribute: the values still allowed, and the word that last narrowed them.
 _Registers = frozenset[tuple[tuple[str, str], tuple[frozenset[str], int]]]

@@ -73,7 +73,7 @@ class WordClasses:
         """P(class | ending), each smoothed by that of the ending a letter shorter."""
         keys, index = self.endings.keys, self.endings.index
         guesses = self.endings.dense(np.arange(len(keys)), self.size)
-        guesses[0] += 0.01 * (self._open if self._open.any() else 1 - self._marks)
+        guesses[0] += self._open if self._open.any() else 1 - self._marks
         guesses[0, 0] = 0
         guesses[0] /= guesses[0].sum()
         lengths = np.array([len(key) for key in keys])

@@ -40,6 +40,8 @@ class Paradigms:
         """The forms that differ from a word in its gender or in its number, and not in both."""
         forms = self.forms[self._cell(word)] if self._counts(word) else {}
         own = forms.get(fold(word.form))
+        if word.pos == "DET":  # A determiner seen once or twice is a slip of spelling or of spacing.
+            forms = {form: uses for form, uses in forms.items() if uses["all"] > 2}
         return [form for form, uses in forms.items() if sum(differ(own, uses, a) for a in CHANGED) == 1]
 
 

@@ -16,7 +16,7 @@ from csrkit.lm import Automaton, estimate
 from csrkit.lm.text import Text
 from csrkit.lm.vocabulary import word_ids
 from csrkit.rescoring.agreement import DOUBT, Agreement
-from csrkit.rescoring.atn import load_grammar
+from csrkit.rescoring.atn import Reading, load_grammar
 from csrkit.rescoring.class_files import load_classes
 from csrkit.rescoring.tokens import key_of
 from csrkit.rescoring.unification import run_check
@@ -51,7 +51,7 @@ class Referee:
         self.tests = list(dict.fromkeys(arc.test for arc in arcs))
         self.kind = np.full(len(self.owner), -1)
         self.kinds: dict[tuple, int] = defaultdict(lambda: len(self.kinds))
-        self.examples: dict[int, object] = {}
+        self.examples: dict[int, Reading] = {}
 
     def _kinds_of(self, entries: np.ndarray) -> np.ndarray:
         for entry in entries[self.kind[entries] < 0]:
