@@ -25,7 +25,12 @@ from recipes.synthesis import Conditions, synthesise
 
 QUESTIONS, HELD_OUT_QUESTIONS = 9_150, 696
 # Chosen on the development voices. In a quieter room every system gets nearly every word right.
-CONDITIONS = Conditions(reverberation_seconds=(0.2, 0.7), direct_to_reverberant_db=(-1, 8), snr_db=(2, 12))
+CONDITIONS = Conditions(
+    words_per_minute=(170, 250),
+    reverberation_seconds=(0.3, 0.9),
+    direct_to_reverberant_db=(-4, 4),
+    snr_db=(3, 13),
+)
 ENGLISH_VOCABULARY = 1_500
 ENGLISH_MOST_WORDS = 14  # In a test utterance.
 _SPANISH_CLAUSE = re.compile(r"[a-záéíóúüñ]+( [a-záéíóúüñ]+){5,13}")
