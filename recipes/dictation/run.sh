@@ -1,0 +1,158 @@
+#!/usr/bin/env bash
+# Reruns the experiments of MAUD and Zhan, and writes results.json, report.md and plots.
+#
+# usage: run.sh [--quick] [--out DIR] [--until STAGE] [--track librispeech|french|zhan]
+#        run.sh [...] [--text FILE] [--train CORPUS --dev CORPUS --test CORPUS] [--lexicon FILE]
+#
+# The stages are 1 data, 2 lms, 3 models, 4 tuning, 5 decoding, 6 grammar and 7 candidates. Only the last
+# measures time. An interrupted run goes on where it stopped. Your own speech and text are French.
+out=exp/dictation
+stages=(data lms models tuning decoding grammar candidates)
+options=(track train dev test text lexicon)
+source "$(dirname "$0")/../stages.sh" "$@"
+
+tracks=(librispeech french zhan)
+if [ -n "$train$dev$test" ]; then
+  [[ $train && $dev && $test ]] || refuse "your own speech needs --train, --dev and --test"
+  [ -z "$track" ] || refuse "--track chooses among the recipe's data; leave it out with your own speech"
+  tracks=(own)
+elif [ -n "$track" ]; then
+  [[ " ${tracks[*]} " = *" $track "* ]] || refuse "there is no track $track; the tracks are ${tracks[*]}"
+  tracks=("$track")
+fi
+given=
+for path in "$train" "$dev" "$test" "$text" "$lexicon"; do
+  [[ -z $path || -e $path ]] || refuse "$path is not there"
+  given+=${path:+"$(realpath "$path") "}
+done
+same_run data "${given:-public}"
+
+small=
+if $quick; then small=--quick; fi
+# Beams that 20,000 words can afford, and a weight for the tuning to start from.
+search=(--set search.lm_weight=14 --set search.beam=15 --set search.word_beam=10 --set search.phone_beam=15
+  --set search.max_active=3000)
+
+is_french() { [[ $track = french || $track = own ]]; }
+text_experiment() { python "$recipes/dictation/text_$1.py" "$out" $small "${@:2}"; }
+
+# into FILE COMMAND... keeps the command's output, unless that is done already.
+into() { [ -s "$1" ] || { "${@:2}" >"$1.tmp" && mv "$1.tmp" "$1"; } || exit; }
+
+stage_data() {
+  local source real=()
+  case $track in
+    zhan) return ;;
+    librispeech) script dictation.data speech librispeech "$out" $small; return ;;
+    own) real=("$dev" "$test") ;;
+    french) source=$(corpus commonvoice) && real=("$source/fr") || exit ;;
+  esac
+  if [ "$track" = own ]; then script dictation.data speech own "$out" "$train" "${real[@]}" $small; fi
+  source=${text:-$(corpus french-text)}
+  once "$out/fr/source.txt" script dictation.data source "$source" "$out/fr/source.txt" "${real[@]}" $small
+  once "$out/fr/vocabulary.txt" text_experiment split --text "$out/fr/source.txt"
+  if [ "$track" = french ]; then script dictation.data speech french "$out" "${real[@]}" $small; fi
+}
+
+stage_lms() {
+  if [ "$track" = zhan ]; then return; fi
+  local here=$out/$track words
+  if is_french; then
+    words=("$out/fr/train.txt" --vocab "$out/fr/vocabulary.txt")
+    if [ -n "$lexicon" ]; then cp "$lexicon" "$here/lexicon.dict"; fi
+    once "$here/lexicon.dict" csrkit g2p apply "$out/fr/vocabulary.txt" "$here/train.txt" --rules french \
+      --out "$here/lexicon.dict"
+    once "$out/tables/tagging.json" text_experiment classes
+  else
+    cp "$(corpus cmudict)" "$here/lexicon.dict"
+    into "$here/english.txt" python "$recipes/librispeech/english_lines.py" "$here/lm.txt" "$here/lexicon.dict"
+    words=("$here/english.txt" --vocab "$here/lexicon.dict" --top 20000 --min-count 1)
+  fi
+  once "$here/bigram.lm" csrkit lm train "${words[@]}" --order 2 --smoothing kneser-ney --out "$here/bigram.lm"
+  once "$here/trigram.lm" csrkit lm train "${words[@]}" --order 3 --smoothing kneser-ney --out "$here/trigram.lm"
+}
+
+# model NAME [OPTION...] trains MAUD's models, with one thing changed.
+model() {
+  local here=$out/$track
+  once "$here/$1/model.json" train "$track/$1" "$here/train.tsv" --lexicon "$here/lexicon.dict" \
+    --lm "$here/bigram.lm" --config maud --set training.method=viterbi "${search[@]}" "${@:2}" ||
+    [ -s "$here/$1/model.json" ] # A few unusable recordings are named, and do not stop the run.
+}
+
+stage_models() {
+  if [ "$track" = zhan ]; then return; fi
+  model maud
+  model phones --set training.stages=monophones
+  model hmm1 --set training.topology=hmm1
+}
+
+# decode NAME SET MODEL [OPTION...] writes NAME.jsonl and NAME's lattices, in a folder named like the set.
+decode() {
+  mkdir -p "$2.decoded"
+  once "$2.decoded/$1.jsonl" csrkit decode "$2.tsv" --model "$out/$track/$3" --lattices "$2.decoded/$1" \
+    --format json --out "$2.decoded/$1.jsonl" "${@:4}"
+}
+
+# lattices NAME SET MODEL [OPTION...] runs steps 1 and 2, and counts the errors that no later step can mend.
+lattices() {
+  decode "$@"
+  into "$2.decoded/$1.oracle.json" csrkit lattice oracle "$2.tsv" "$2.decoded/$1" --json
+}
+
+# fifty_best NAME SET runs step 3 on NAME's lattices.
+fifty_best() {
+  into "$2.decoded/trigram.jsonl" csrkit lattice rescore "$2.decoded/$1" --lm "$out/$track/trigram.lm" \
+    -n 50 --format json
+}
+
+stage_tuning() {
+  if [ "$track" = zhan ]; then return; fi
+  local here=$out/$track name
+  for name in maud phones hmm1; do
+    into "$here/$name.tuning.json" csrkit tune "$here/dev.tsv" --model "$here/$name" --save --json
+  done
+  if is_french; then
+    cp "$here/trigram.lm" "$out/fr/classes.bin" "$here/maud"
+    decode maud "$here/dev" maud
+    fifty_best maud "$here/dev"
+    script dictation.measure class-weight "$out" "$track"
+  fi
+}
+
+stage_decoding() {
+  if [ "$track" = zhan ]; then return; fi
+  local here=$out/$track name
+  local four_steps=(maud --config maud-steps --config "$here/class-weight.toml" --nbest 50)
+  for name in maud phones hmm1; do lattices $name "$here/test" $name; done
+  lattices pooled "$here/test" maud --set search.gender=pooled
+  fifty_best maud "$here/test"
+  if is_french; then
+    decode grammar "$here/test" "${four_steps[@]}"
+    script dictation.liaison "$here/maud" "$here/no-liaison.dict"
+    if [ -s "$here/no-liaison.dict" ]; then lattices no-liaison "$here/test" maud --lexicon "$here/no-liaison.dict"; fi
+  fi
+  script dictation.measure tables "$out" "$track" "$track"
+  if [ "$track" = french ]; then
+    decode grammar "$out/commonvoice/test" "${four_steps[@]}"
+    fifty_best grammar "$out/commonvoice/test"
+    script dictation.measure tables "$out" commonvoice french
+  fi
+}
+
+stage_grammar() {
+  if ! is_french; then return; fi
+  once "$out/tables/agreement.json" text_experiment agreement
+  once "$out/tables/shannon.json" text_experiment shannon
+}
+
+stage_candidates() {
+  case $track in
+    zhan) text_experiment candidates ;;
+    own) text_experiment candidates --text "$out/fr/train.txt" --test "$out/fr/test.txt" ;;
+  esac
+}
+
+echo "[{\"quick\": $quick}]" >"$out/tables/run.json"
+run_stages "${tracks[@]}"
+if ran_to_the_end; then script dictation.report "$out"; fi
