@@ -135,7 +135,9 @@ def is_silent(spectrum: np.ndarray) -> bool:
     if sounding.sum() < 3 * span:
         return True
     # The mean of the logs hears a change in many bands, and the power one in a few, such as a vowel in noise.
-    levels = np.stack([spectrum.mean(axis=1), np.log(power) / 2])[:, sounding]
+    # A dull voice in hiss shows in the low bands alone.
+    low = spectrum[:, : 1 + spectrum.shape[1] // 3].mean(axis=1)
+    levels = np.stack([spectrum.mean(axis=1), np.log(power) / 2, low / 2])[:, sounding]
     # The frames at either end hold a click, and the median passes over those next to a muted stretch.
     smoothed = np.sort(sliding_window_view(levels[:, 2:-2], span, axis=1))[..., span // 2]
     ranked = np.sort(smoothed)

@@ -73,7 +73,8 @@ def train_classes(sentences: Sequence[Sequence[Word]], text: Text | None = None)
     index = {"": 0}
     rows = np.array([index.setdefault(key_of(form), len(index)) for s in forms for form in (*s, "")])
     capitals = np.zeros((3, len(names)))
-    np.add.at(capitals, ([shape for s in forms for shape in (*shapes_of(s), NO_CLUE)], sequence), 1)
+    shapes = np.array([shape for s in forms for shape in (*shapes_of(s), NO_CLUE)])
+    np.add.at(capitals, (shapes, sequence), 1)
     listed = Tally.of(list(index), rows[rows > 0], sequence[rows > 0], np.ones(np.count_nonzero(rows)))
     model = ClassModel(names, listed, _endings(names, listed), capitals[:2], *_trigrams(names, sequence))
     if text is None:

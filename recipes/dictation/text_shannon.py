@@ -5,8 +5,11 @@ strikes out those that cannot agree with what came before.
 """
 
 import random
+import re
 from collections import defaultdict
 from collections.abc import Sequence
+from fnmatch import translate
+from functools import cache
 
 import numpy as np
 from text_common import parser, run, write_table
@@ -16,7 +19,7 @@ from csrkit.lm import Automaton, estimate
 from csrkit.lm.text import Text
 from csrkit.lm.vocabulary import word_ids
 from csrkit.rescoring.agreement import DOUBT, Agreement
-from csrkit.rescoring.atn import Reading, load_grammar
+from csrkit.rescoring.atn import Reading, Test, load_grammar
 from csrkit.rescoring.class_files import load_classes
 from csrkit.rescoring.tokens import key_of
 from csrkit.rescoring.unification import run_check
@@ -39,6 +42,13 @@ def next_logp(lm: Automaton, words: np.ndarray) -> np.ndarray:
     return logp
 
 
+@cache
+def spellings_in(test: Test) -> frozenset[str]:
+    atoms = [atom for alternative in test.alternatives for atom in alternative]
+    own = frozenset(atom.spelling for atom in atoms if atom.spelling)
+    return own.union(*(spellings_in(atom.test) for atom in atoms if atom.test))
+
+
 class Referee:
     """Judges a whole vocabulary at once, since readings that pass the same tests share one fate."""
 
@@ -52,14 +62,24 @@ class Referee:
         self.kind = np.full(len(self.owner), -1)
         self.kinds: dict[tuple, int] = defaultdict(lambda: len(self.kinds))
         self.examples: dict[int, Reading] = {}
+        self.kind_of: dict[tuple, int] = {}
+        spellings = {spelling for test in self.tests for spelling in spellings_in(test)}
+        patterns = [re.compile(translate(each)) for each in sorted(spellings) if not each.isalpha()]
+        self.spelling = cache(
+            lambda key: key if key in spellings else tuple(not p.match(key) for p in patterns)
+        )
 
     def _kinds_of(self, entries: np.ndarray) -> np.ndarray:
         for entry in entries[self.kind[entries] < 0]:
             key, category = self.emissions.keys[self.owner[entry]], int(self.emissions.classes[entry])
             reading = self.agreement.reading(key, category, False)
-            agreeing = map(reading.features.get, ("Gender", "Number", "Person"))
-            self.kind[entry] = self.kinds[(*agreeing, *map(reading.passes, self.tests))]
-            self.examples.setdefault(self.kind[entry], reading)
+            # Tests are slow, and see no more of a word than this.
+            seen = frozenset(reading.features.items()), self.spelling(key)
+            if seen not in self.kind_of:
+                agreeing = map(reading.features.get, ("Gender", "Number", "Person"))
+                self.kind_of[seen] = self.kinds[(*agreeing, *map(reading.passes, self.tests))]
+                self.examples.setdefault(self.kind_of[seen], reading)
+            self.kind[entry] = self.kind_of[seen]
         return self.kind[entries]
 
     def struck(self, before: list[str], candidates: np.ndarray) -> np.ndarray:

@@ -96,7 +96,8 @@ def test_steady_sounds_are_silent_and_bursts_are_not(frontend):
     for steady in (hiss, hiss + hum, 0 * hiss, hiss[:0], np.concatenate([0 * hiss, hiss])):
         assert is_silent(frontend.spectrum(steady.astype(np.float32)))
     beep = 0.5 * np.sin(2 * np.pi * 900 * time) * (np.abs(time - 2) < 0.1)
-    for lively in (babble(), hiss + beep, np.concatenate([0 * hiss, babble(0.3), 0 * hiss])):
+    dull = sum(0.004 * np.sin(2 * np.pi * 110 * n * time) for n in range(1, 10)) * (np.sin(9 * time) > 0)
+    for lively in (babble(), hiss + beep, hiss + dull, np.concatenate([0 * hiss, babble(0.3), 0 * hiss])):
         assert not is_silent(frontend.spectrum(lively.astype(np.float32)))
 
 
