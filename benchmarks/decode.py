@@ -112,7 +112,10 @@ def everyday(test_set: Path, quick: bool) -> Rows:
         results.append((cost.cpu, f"{cost.cpu:.1f} s at {wer(test_set, heard):.1f}% WER"))
         lm.unlink()
     (low, at_three), (high, at_five) = results
-    yield ["Unpruned K-TSS, K = 5 against K = 3", f"{high / low - 1:+.0%}: {at_five} against {at_three}"]
+    yield [
+        "Unpruned K-TSS, K = 5 against K = 3",
+        f"{high / low:.2f} times the time: {at_five} against {at_three}",
+    ]
 
 
 def plot(measured: list[Point], path: Path) -> None:

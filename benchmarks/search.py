@@ -1,6 +1,6 @@
 """Inside the decoder: where its time goes, and what each look-ahead saves. Tables of docs/speed.md.
 
-Both run on every sixth utterance of the tuning set, with the bundled model and the triphones of
+Both run on every twelfth utterance of the tuning set, with the bundled model and the triphones of
 `recipes/librispeech/run.sh --gaussian-only`.
 """
 
@@ -22,11 +22,11 @@ from csrkit.evaluation.alignment import align
 from csrkit.pipeline import Pipeline
 from csrkit.search.decoder import Decoder, Result
 from csrkit.search.settings import SearchSettings
-from csrkit.vocabulary import cached_tree
 
 Rows = Iterator[list[str]]
 LOOKAHEADS = {"neither": (False, False), "phoneme": (False, True), "LM": (True, False), "both": (True, True)}
-BEAM_SCALES = (0.7, 0.8, 0.9, 1.0, 1.15, 1.3, 1.5)
+BEAM_SCALES = (0.6, 0.7, 0.8, 0.9, 1.0, 1.15, 1.3, 1.5)
+PATIENCE = 0.06  # Beams are widened no further once a search has taken this share of the audio's length.
 
 
 def timed(function, *arguments):
@@ -47,6 +47,7 @@ class System:
         )
         # Timed apart from keeping the scores, whose page faults a decoder does not pay.
         _, scoring = timed(lambda: [sum(map(len, acoustics.scorer.blocks(f))) for f in self.features])
+        self.audio_seconds = sum(map(len, samples)) / acoustics.frontend.sample_rate
         self.scores = self.scored(acoustics.scorer)
         self.seconds = {"audio": reading, "front end": front, "scoring": scoring}
 
@@ -56,10 +57,6 @@ class System:
     @cached_property
     def phone_scores(self) -> tuple[list[np.ndarray | None], float]:
         return timed(self.scored, self.pipeline.acoustics.phone_scorer)
-
-    def decoder(self, **options: int) -> Decoder:
-        hmms = self.pipeline.acoustics.hmms
-        return Decoder(hmms, cached_tree(hmms, self.pipeline.pronunciations), self.pipeline.lm, **options)
 
     def search(self, decoder: Decoder, settings: SearchSettings) -> tuple[list[Result], float]:
         """The results, and the time of the search with its look-aheads."""
@@ -95,9 +92,9 @@ def profile(systems: dict[str, System]) -> Rows:
     peak = 2 * 1024**3 / min(timed(np.matmul, square, square)[1] for _ in range(10)) / 1e9
     for name, system in systems.items():
         settings = system.pipeline.settings
-        results, searching = system.search(system.decoder(), settings)
+        results, searching = system.search(system.pipeline.decoder(), settings)
         # With a cache that forgets nothing, a second run finds every look-ahead bound ready.
-        decoder = system.decoder(cache_bytes=1 << 40)
+        decoder = system.pipeline.decoder(cache_bytes=1 << 40)
         warm = min(searching, [system.search(decoder, settings)[1] for _ in range(2)][1])
         seconds = [*system.seconds.values(), searching - warm, warm]
         states, frames = sum(r.active_states for r in results), sum(r.frames for r in results)
@@ -111,28 +108,25 @@ def lookahead(systems: dict[str, System]) -> Rows:
     yield ["Model", "Look-ahead", "Search seconds at that WER", "WER % (seconds) as the beams widen"]
     for name, system in systems.items():
         default = system.pipeline.settings
-        target = system.wer(system.search(system.decoder(), default)[0]) + 1
+        target = system.wer(system.search(system.pipeline.decoder(), default)[0]) + 1
         for label, (lm, phone) in LOOKAHEADS.items():
+            settings = replace(default, lm_lookahead=lm, phone_lookahead=phone, max_active=50_000)
+            if not lm:
+                # A word's end then pays all of its LM score at once, and needs the whole beam for that.
+                settings = replace(settings, word_beam=settings.beam)
             curve = []
             for scale in BEAM_SCALES:
-                switches = {"lm_lookahead": lm, "phone_lookahead": phone, "max_active": 30_000}
                 results, seconds = system.search(
-                    system.decoder(), replace(default, beam_scale=scale, **switches)
+                    system.pipeline.decoder(), replace(settings, beam_scale=scale)
                 )
                 curve.append((system.wer(results), seconds))
-                if curve[-1][0] <= target:
+                if curve[-1][0] <= target or seconds > PATIENCE * system.audio_seconds:
                     break
             wers, times = zip(*curve[:-3:-1], strict=True)
             reached = f"{np.exp(np.interp(target, wers, np.log(times))):.1f}"
-            bound = (
-                f"over {times[0]:.1f}"
-                if wers[0] > target
-                else f"under {reached}"
-                if len(curve) == 1
-                else reached
-            )
+            reached = f"over {times[0]:.1f}" if wers[0] > target else "under " * (len(curve) == 1) + reached
             steps = ", ".join(f"{wer:.1f} ({seconds:.1f})" for wer, seconds in curve)
-            yield [f"{name}, at {target:.1f}%", label, bound, steps]
+            yield [f"{name}, at {target:.1f}%", label, reached, steps]
 
 
 def main() -> None:
@@ -140,7 +134,7 @@ def main() -> None:
     parser.add_argument("--models", type=Path, default=Path("exp/librispeech"), help="the recipe's folder")
     models = parser.parse_args().models
     with TemporaryDirectory() as folder, threadpool_limits(1):
-        test_set = thinned(dev_manifests(Path(folder))[1], 6)
+        test_set = thinned(dev_manifests(Path(folder))[1], 12)
         triphones = Pipeline.load(models / "lda-mllt", models / "kneser-ney.lm")
         systems = {"bundled": System(Pipeline.load(), test_set), "triphones": System(triphones, test_set)}
         print_table(profile(systems))
