@@ -7,7 +7,7 @@ from functools import cached_property
 from csrkit.corpus import fold
 
 _LONGEST_NUMBER = 15  # Digits. A longer one is read digit by digit.
-_LANGUAGES = ("en", "es", "fr", "de", "it", "pt", "nl", "ru")
+_LANGUAGES = ("en", "es", "fr", "de", "it", "pt", "nl", "pl", "ru")
 CURRENCIES = {"$": ("dollar", "cent"), "£": ("pound", "pence"), "€": ("euro", "cent"), "¥": ("yen", "sen")}
 SYMBOLS = {
     "en": {
