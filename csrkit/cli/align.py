@@ -128,7 +128,7 @@ def _pictures(plot: Path | None, names: list[str]) -> dict[str, Path]:
     if plot is None:
         return {}
     if find_spec("matplotlib") is None:
-        raise CsrkitError("--plot needs matplotlib; install it with: pip install 'csrkit[plot]'")
+        raise CsrkitError("--plot needs matplotlib; install it with: pip install matplotlib")
     if plot.is_dir() or not (plot.suffix or plot.exists()):
         return files_in(plot, names, ".png")
     if len(names) > 1:

@@ -70,4 +70,4 @@ def test_a_plot_shows_the_words(align, corpus, tmp_path):
 def test_a_plot_without_matplotlib_names_the_extra(align, corpus, tmp_path, monkeypatch):
     monkeypatch.setattr("csrkit.cli.align.find_spec", lambda name: None)
     result = align(corpus / "one.wav", "--plot", tmp_path / "one.png")
-    assert (result.exit_code, "csrkit[plot]" in result.stderr) == (1, True)
+    assert (result.exit_code, "pip install matplotlib" in result.stderr) == (1, True)
