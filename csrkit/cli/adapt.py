@@ -1,0 +1,50 @@
+"""csrkit adapt"""
+
+import logging
+from pathlib import Path
+
+import click
+
+from csrkit.cli.options import PATH, jobs_option
+
+log = logging.getLogger("csrkit")
+
+
+@click.command("adapt")
+@click.argument("inputs", metavar="CORPUS...", nargs=-1, required=True, type=PATH)
+@click.option("--out", required=True, type=PATH, metavar="MODEL", help="The folder to write.")
+@click.option("--model", type=PATH, metavar="MODEL", help="A model's folder. [default: the English model]")
+@click.option("--lexicon", type=PATH, metavar="FILE", help="Look the texts' words up here, not in the model.")
+@jobs_option
+def command(
+    inputs: tuple[Path, ...], out: Path, model: Path | None, lexicon: Path | None, jobs: int | None
+) -> None:
+    """Fit a model to one voice, from a few minutes of transcribed speech.
+
+    A recording may be of any length, and its text as written, with punctuation and digits. An audio
+    file's text is the .txt file beside it. Decode with the new model by `csrkit decode --model`.
+    """
+    from csrkit.corpus import read_corpus
+    from csrkit.lexicon import read_lexicon
+    from csrkit.model import DESCRIPTION, Model, check_destination
+    from csrkit.parallel import workers
+    from csrkit.training.voice import adapt_model
+
+    source = model.parent if model is not None and model.name == DESCRIPTION else model
+    if source is not None and source.exists() and out.exists() and out.samefile(source):
+        raise click.UsageError(f"{out} is the model to adapt, and would be lost; write to another folder")
+    check_destination(out)
+    original, corpus = Model.load(model), read_corpus(inputs)
+    words = None if lexicon is None else read_lexicon(lexicon)
+    for problem in corpus.problems:
+        log.error("%s", problem)
+    with workers(jobs) as pool:
+        adapted, failures = adapt_model(original, corpus.utterances, words, pool, inputs[0])
+    adapted.save(out)
+    log.info("Stored in %s", out)
+    rescoring = original.config.rescoring
+    for name in filter(None, (rescoring.lm, rescoring.classes, rescoring.agreement)):
+        if source is not None and (source / name).exists() and not (out / name).exists():
+            log.warning("%s: the model's settings name this file; copy it into %s", source / name, out)
+    if failures or corpus.problems:
+        raise click.exceptions.Exit(1)
