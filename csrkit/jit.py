@@ -4,7 +4,8 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -42,11 +43,18 @@ def compiled_with(function: Function, **options: Any) -> Function:
     _NUMBA.CACHE_DIR = str(cache_folder() / "kernels" / _digest(function.__module__))
     try:
         compiled.enable_caching()
+        compiled._cache.save_overload = partial(_saved_if_possible, compiled._cache.save_overload)
     except RuntimeError:
         pass  # No folder is writable, so each run compiles again.
     finally:
         _NUMBA.CACHE_DIR = previous
     return cast(Function, compiled)
+
+
+def _saved_if_possible(save: Callable[..., None], *arguments: object) -> None:
+    """On a full disk, the kernel still runs."""
+    with suppress(OSError):
+        save(*arguments)
 
 
 @cache

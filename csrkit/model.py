@@ -15,15 +15,15 @@ from csrkit.errors import CsrkitError, SettingError
 from csrkit.frontend import Frontend
 from csrkit.lexicon import Lexicon
 from csrkit.lm import Automaton, load_lm
-from csrkit.storage import replacing
+from csrkit.storage import flush_to_disk, replacing
 
 FORMAT_VERSION = 1
 DESCRIPTION = "model.json"
 
 _PARTS = ("acoustics", "lexicon", "lm")
 _PART_NAME = rf"({'|'.join(_PARTS)})-[0-9a-f]{{8}}\.bin"
-# What an interrupted save can leave behind, as well as the parts themselves.
-_OURS = re.compile(rf"{_PART_NAME}|(\.\d+-\d+\.)?\.unfinished|\.\d+-\d+\.model\.json")
+# The parts, and what an interrupted save can leave behind. The last is safetensors' own.
+_OURS = re.compile(rf"{_PART_NAME}|(\.\d+-\d+\.)?\.unfinished|\.\d+-\d+\.model\.json|\.tmp\w{{6}}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +45,17 @@ class Model:
         of `model.json` switches from one set of parts to the other.
         """
         check_destination(folder)
+        try:
+            self._write(folder)
+        finally:
+            _remove_unused_parts(folder)
+
+    def _write(self, folder: Path) -> None:
         files = {}
         for part in _PARTS:
             unfinished = folder / ".unfinished"
             getattr(self, part).save(unfinished)
+            flush_to_disk(unfinished)
             files[part] = _part_name(part, unfinished)
             unfinished.replace(folder / files[part])
         description = {
@@ -60,15 +67,11 @@ class Model:
         }
         with replacing(folder / DESCRIPTION) as temporary:
             temporary.write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
-        for path in folder.iterdir():
-            if _OURS.fullmatch(path.name) and path.name not in files.values():
-                path.unlink()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str] | None = None) -> "Model":
         """Open a model's folder, or the bundled English model."""
-        folder = Path(str(resources.files("csrkit.english"))) if path is None else Path(path)
-        folder = folder.parent if folder.name == DESCRIPTION else folder
+        folder = _folder(path)
         description = _read_description(folder)
         try:
             config = config_from(description["settings"], "settings")
@@ -81,6 +84,24 @@ class Model:
         acoustics = Acoustics.load(paths["acoustics"], config.frontend)
         lexicon = Lexicon.load(paths["lexicon"]).with_phones(acoustics.hmms.phones)
         return cls(config, acoustics, lexicon, load_lm(paths["lm"]), spells)
+
+
+def identity(path: Path | None) -> str:
+    """Text that changes whenever the model in a folder does."""
+    return json.dumps(_read_description(_folder(path)), sort_keys=True)
+
+
+def _folder(path: str | os.PathLike[str] | None) -> Path:
+    folder = Path(str(resources.files("csrkit.english"))) if path is None else Path(path)
+    return folder.parent if folder.name == DESCRIPTION else folder
+
+
+def _remove_unused_parts(folder: Path) -> None:
+    """The old model's after a save, and the new one's after a failure."""
+    used = str(_read_description(folder).get("files")) if (folder / DESCRIPTION).exists() else ""
+    for path in folder.glob("*"):
+        if _OURS.fullmatch(path.name) and path.name not in used:
+            path.unlink()
 
 
 def check_destination(folder: Path) -> None:

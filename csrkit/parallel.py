@@ -1,12 +1,14 @@
-"""An ordered map over a pool of threads: the one way in which csrkit uses several cores."""
+"""An ordered map over a pool of threads or a cluster: the one way in which csrkit uses several cores."""
 
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import partial
+from pathlib import Path
+from typing import NoReturn, TypeVar
 
 from csrkit.errors import CsrkitError
 
@@ -21,42 +23,74 @@ def usable_cores() -> int:
 
 @dataclass(frozen=True)
 class Workers:
-    executor: Executor
+    executor: Executor | None  # None: the caller's own thread
     count: int
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Results in the order of `items`. Few are computed ahead, so memory stays bounded."""
-        pending: deque[Future[Result]] = deque()
-        for future in self._submitted(function, items):
-            pending.append(future)
-            if len(pending) > 4 * self.count:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    @property
+    def local(self) -> "Workers":
+        """This machine's threads, for tasks that share memory."""
+        return self
 
-    def _submitted(
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Results in the order of `items`. Few are computed ahead, so memory stays bounded.
+
+        On a cluster, functions and items are pickled, and a task may be run twice.
+        """
+        pending: deque[Callable[[], Result]] = deque()
+        ahead = self._ahead()
+        for result in self._started(function, items):
+            pending.append(result)
+            if len(pending) > ahead:
+                yield pending.popleft()()
+        while pending:
+            yield pending.popleft()()
+
+    def _started(
         self, function: Callable[[Item], Result], items: Iterable[Item]
-    ) -> Iterator[Future[Result]]:
+    ) -> Iterator[Callable[[], Result]]:
         """If the items themselves fail, the results before that point still come first."""
         try:
-            for item in items:
-                yield self.executor.submit(function, item)
+            yield from map(self._starter(function), items)
         except CsrkitError as error:
-            failed: Future[Result] = Future()
-            failed.set_exception(error)
-            yield failed
+            yield partial(_fail, error)
+
+    def _ahead(self) -> int:
+        return 0 if self.executor is None else 4 * self.count
+
+    def _starter(self, function: Callable[[Item], Result]) -> Callable[[Item], Callable[[], Result]]:
+        """A function that starts an item's task, and returns the way to wait for its result."""
+        if (executor := self.executor) is None:
+            return lambda item: partial(function, item)
+        return lambda item: executor.submit(function, item).result
 
 
-@contextmanager
-def workers(jobs: int | None = None) -> Iterator[Workers]:
-    """`jobs` threads (by default one a core), with BLAS held to one thread in each."""
+def _fail(error: CsrkitError) -> NoReturn:
+    raise error
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Takes effect at once, and lasts until it is left as a context."""
     import numpy  # noqa: F401  (threadpoolctl limits only the libraries that are loaded)
     from threadpoolctl import threadpool_limits
 
+    return threadpool_limits(1)
+
+
+@contextmanager
+def workers(
+    jobs: int | None = None, scheduler: str | None = None, shared: Path = Path()
+) -> Iterator[Workers]:
+    """`jobs` threads (by default one a core), or a Dask `scheduler`'s workers, which must see `shared`."""
     count = jobs or usable_cores()
     executor = ThreadPoolExecutor(count)
     try:
-        with threadpool_limits(1):
-            yield Workers(executor, count)
+        with one_blas_thread():
+            if scheduler is None:
+                yield Workers(executor, count)
+            else:
+                from csrkit.cluster import connected
+
+                with connected(Workers(executor, count), scheduler, shared) as cluster:
+                    yield cluster
     finally:
         executor.shutdown(wait=False, cancel_futures=True)

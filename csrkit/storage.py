@@ -5,9 +5,9 @@ import math
 import mmap
 import os
 import shutil
-import threading
+import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +22,43 @@ _DTYPES = {
     "BOOL": "?", "U8": "u1", "I8": "i1", "U16": "<u2", "I16": "<i2", "U32": "<u4", "I32": "<i4",
     "U64": "<u8", "I64": "<i8", "F16": "<f2", "F32": "<f4", "F64": "<f8",
 }  # fmt: skip
+_unfinished: set[Path] = set()
 
 
 def cache_folder() -> Path:
     """Where compiled kernels and trees are kept. Anything in it may be deleted at any time."""
     return Path(os.environ.get("CSRKIT_CACHE") or platformdirs.user_cache_dir("csrkit"))
+
+
+@contextmanager
+def removing(path: Path) -> Iterator[Path]:
+    """Whatever is at `path` goes when this ends, or when Ctrl-C ends the command."""
+    _unfinished.add(path)
+    try:
+        yield path
+    finally:
+        _remove(path)
+        _unfinished.discard(path)
+
+
+def discard_unfinished() -> None:
+    """For a process that is about to end without waiting for its threads."""
+    for path in _unfinished.copy():
+        _remove(path)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink()
+
+
+def flush_to_disk(path: Path) -> None:
+    """A network's file system may tell only now that it is full."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 @contextmanager
@@ -36,22 +68,21 @@ def replacing(path: Path) -> Iterator[Path]:
         yield path  # A device or a pipe, such as /dev/stdout, cannot be renamed over.
         return
     target = path.resolve()
-    temporary = target.with_name(f".{os.getpid()}-{threading.get_native_id()}.{target.name}")
+    # Random, since the machines of a cluster share the folder and may have the same process ids.
+    temporary = target.with_name(f".{os.getpid()}-{int.from_bytes(os.urandom(4))}.{target.name}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
-        temporary.replace(target)
+        with removing(temporary):
+            yield temporary
+            if target.is_file():
+                flush_to_disk(temporary)
+            temporary.replace(target)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise CsrkitError(
             f"{path}: cannot be written: {error.strerror or error}; free some space or choose another place"
         ) from error
-    finally:
-        if temporary.is_dir():
-            shutil.rmtree(temporary, ignore_errors=True)
-        elif temporary.exists():
-            temporary.unlink()
 
 
 def save_arrays(path: Path, arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> None:
@@ -68,6 +99,14 @@ def save_arrays(path: Path, arrays: Mapping[str, np.ndarray], header: Mapping[st
         except SafetensorError as error:
             raise OSError(str(error)) from error
         temporary.chmod(mode)
+
+
+def checksum(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> int:
+    """A CRC-32 of what `save_arrays` stores."""
+    crc = zlib.crc32(json.dumps(header, sort_keys=True).encode())
+    for name in sorted(arrays):
+        crc = zlib.crc32(np.ascontiguousarray(arrays[name]).data, crc)
+    return crc
 
 
 def open_arrays(path: Path) -> tuple[Arrays, dict[str, Any]]:

@@ -6,18 +6,24 @@ import logging
 import os
 import pkgutil
 import sys
+from functools import partial
 from importlib import import_module
+from typing import Any
 
 import click
 
 from csrkit import __version__
+from csrkit.cli import ending
 from csrkit.errors import CsrkitError, SettingError
 
 # Every other module of this package is a command.
-_SHARED_MODULES = ("options", "outputs")
+_SHARED_MODULES = ("ending", "options", "outputs")
 
 
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> None:
+        ending.run(partial(self.main, *args, **kwargs))
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         modules = (module.name for module in pkgutil.iter_modules(__path__))
         return [name.replace("_", "-") for name in modules if name not in _SHARED_MODULES]
@@ -30,9 +36,15 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> None:
         try:
             super().invoke(ctx)
+            sys.stdout.flush()
         except BrokenPipeError:
             raise  # click ends quietly.
+        except MemoryError:
+            click.echo("error: out of memory; try fewer --jobs, or a smaller model or input", err=True)
+            ctx.exit(1)
         except (CsrkitError, OSError) as error:
+            if ending.was_interrupted():
+                raise
             click.echo(f"error: {error}", err=True)
             ctx.exit(2 if isinstance(error, SettingError) else 1)
 

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, TextIO
 
 import click
 
-from csrkit.cli.options import PATH, config_option, jobs_option, set_option
+from csrkit.cli.ending import excuse_interrupt
+from csrkit.cli.options import PATH, complete_file, config_option, jobs_option, scheduler_option, set_option
 from csrkit.cli.outputs import check_outputs, writing
 from csrkit.errors import CsrkitError
 from csrkit.formats import FORMATS, Writer, destinations, open_output
@@ -41,11 +42,14 @@ _LINE_FORMATS = ("text", "json", "trn")
 @click.option("--lattices", type=PATH, metavar="FOLDER", help="Write each lattice there, as HTK SLF.")
 @click.option("--rate", type=int, metavar="HZ", help="Of raw samples on standard input. [default: 16000]")
 @jobs_option
+@scheduler_option
 @config_option
 @set_option
 @click.option("--beam", type=float, metavar="X", help="Short for --set search.beam=X.")
 @click.option("--lm-weight", type=float, metavar="X", help="Short for --set search.lm_weight=X.")
-@click.option("--rescore", metavar="LM", help="Short for --set rescoring.lm=LM.")
+@click.option(
+    "--rescore", metavar="LM", shell_complete=complete_file, help="Short for --set rescoring.lm=LM."
+)
 @click.option("--stats", type=PATH, metavar="FILE", help="Write times and the search's effort as JSON.")
 def command(
     inputs: tuple[Path, ...],
@@ -60,6 +64,7 @@ def command(
     lattices: Path | None,
     rate: int | None,
     jobs: int | None,
+    scheduler: str | None,
     configs: tuple[str, ...],
     assignments: tuple[str, ...],
     beam: float | None,
@@ -81,6 +86,8 @@ def command(
     piped = Path("-") in inputs
     if piped and len(inputs) > 1:
         raise click.UsageError('"-" is decoded by itself; name the files in a command of their own')
+    if piped and scheduler is not None:
+        raise click.UsageError('a cluster cannot read "-"; save the audio as a file, or drop --scheduler')
     if rate is not None and not piped:
         raise click.UsageError('--rate is for raw samples on standard input, "-"; a file states its own')
     if nbest and form not in ("text", "json"):
@@ -102,14 +109,21 @@ def command(
         report = None if stats is None else stack.enter_context(writing(stats))
         if lattices is not None:
             lattices.mkdir(parents=True, exist_ok=True)
-        pool = stack.enter_context(workers(jobs))
+        pool = stack.enter_context(workers(jobs, scheduler, next(filter(Path.exists, inputs), Path())))
+        source = model, lm, lexicon, configs, assignments, grammar, words
         with _without_scipy():
-            pipeline = Pipeline.load(model, lm, lexicon, configs, assignments, grammar, words)
+            pipeline = Pipeline.load(*source)
         if piped:
             sentences = _piped(pipeline, rate or 16_000, wanted)
             done = [_write_live(sentences, writer, lattices, form in _LINE_FORMATS)]
         else:
-            done, recordings = [], pipeline.hear_all(corpus.utterances, pool, wanted)
+            done = []
+            if scheduler is None:
+                recordings = pipeline.hear_all(corpus.utterances, pool, wanted)
+            else:
+                from csrkit.cluster_decoding import hear_on_cluster
+
+                recordings = hear_on_cluster(pipeline, source, corpus.utterances, pool, wanted)
             advance = stack.enter_context(_progress(len(names), out))
             for name, sentences in zip(names, recordings, strict=True):
                 done.append(_write(name, sentences, writer, lattices))
@@ -172,6 +186,7 @@ def _piped(pipeline: "Pipeline", raw_rate: int, wanted: "Wanted") -> Iterator["H
         try:
             piece = next(pieces, None)
         except KeyboardInterrupt:  # The way to switch a microphone off.
+            excuse_interrupt()
             piece = None
         if watched:
             click.echo("\r\033[K", nl=False, err=True)

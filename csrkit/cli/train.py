@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from csrkit.cli.options import config_option, jobs_option, set_option
+from csrkit.cli.options import config_option, jobs_option, scheduler_option, set_option
 
 _PATH = click.Path(path_type=Path)
 
@@ -15,18 +15,22 @@ _PATH = click.Path(path_type=Path)
 @click.option("--lexicon", type=_PATH, metavar="FILE", help="Pronunciations. [default: letters are phones]")
 @click.option("--lm", type=_PATH, metavar="FILE", help="The LM to store. [default: one of the transcripts]")
 @click.option("--work", type=_PATH, metavar="FOLDER", help="Keep features and stages here, for later runs.")
+@click.option("--aligner", type=_PATH, metavar="MODEL", help="The model that cuts long recordings.")
 @config_option
 @set_option
 @jobs_option
+@scheduler_option
 def command(
     corpus: tuple[Path, ...],
     out: Path,
     lexicon: Path | None,
     lm: Path | None,
     work: Path | None,
+    aligner: Path | None,
     configs: tuple[str, ...],
     assignments: tuple[str, ...],
     jobs: int | None,
+    scheduler: str | None,
 ) -> None:
     """Train a model on CORPUS: a manifest, or a folder of audio and transcripts.
 
@@ -38,6 +42,16 @@ def command(
 
     from csrkit.training.trainer import train
 
-    failures = train(corpus, out, config, lexicon=lexicon, lm=lm, work=work, jobs=jobs)
+    failures = train(
+        corpus,
+        out,
+        config,
+        lexicon=lexicon,
+        lm=lm,
+        work=work,
+        aligner=aligner,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
     if failures:
         raise SystemExit(1)

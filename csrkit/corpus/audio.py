@@ -15,6 +15,7 @@ import numpy as np
 
 from csrkit.corpus.headers import with_length
 from csrkit.errors import CsrkitError
+from csrkit.storage import removing
 
 log = logging.getLogger("csrkit")
 
@@ -171,8 +172,8 @@ def _decode_with_ffmpeg(
         if path.suffix.lower() in _FFMPEG_SUFFIXES or head[4:8] == b"ftyp" or b"embedded-shorten" in head:
             raise CsrkitError("this format needs ffmpeg; install ffmpeg, or convert the file to WAV or FLAC")
         raise CsrkitError(damaged)
-    with tempfile.TemporaryDirectory() as folder:
-        converted = Path(folder, "audio.wav")
+    with removing(Path(tempfile.mkdtemp())) as folder:
+        converted = folder / "audio.wav"
         # The whitelist keeps a playlist in disguise from fetching anything.
         command = [ffmpeg, "-nostdin", "-v", "error", "-protocol_whitelist", "file"]
         command += [

@@ -21,6 +21,7 @@ _COLUMNS = {
     "start": ("start", "start_time"),
     "end": ("end", "end_time"),
 }
+MAX_ROW = 10_000_000  # Characters: a week of speech.
 _TITLE_LINES = 30
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
@@ -97,6 +98,10 @@ def _checked_header(path: Path, lines: Sequence[str], transcripts: bool) -> Head
 def read_rows(path: Path, lines: Sequence[str], header: Header) -> list[Row]:
     """The rows below the header, with their cells trimmed."""
     body = lines[header.line :]
+    if len(longest := max(body, key=len, default="")) > MAX_ROW:
+        raise CsrkitError(
+            f"{path}:{lines.index(longest) + 1}: a row of over {MAX_ROW:,} characters; split the recording"
+        )
     if header.delimiter != "\t":
         rows = list(_quoted_rows(path, body, header))
     else:
@@ -112,6 +117,7 @@ def read_rows(path: Path, lines: Sequence[str], header: Header) -> list[Row]:
 
 
 def _quoted_rows(path: Path, body: Sequence[str], header: Header) -> Iterator[Row]:
+    csv.field_size_limit(max(MAX_ROW, csv.field_size_limit()))  # Python's own holds two hours of speech.
     reader = csv.reader(
         (line.rstrip(" ") + "\n" for line in body),
         delimiter=header.delimiter,

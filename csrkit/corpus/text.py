@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
@@ -19,13 +20,25 @@ from csrkit.corpus.encoding import guess_code_page, wide_encoding
 from csrkit.errors import CsrkitError
 
 BLOCK_BYTES = 4 << 20
+MAX_LINE_BYTES = 256 << 20
+MAX_WHOLE_BYTES = 2 << 30  # Of a file that is read at once. The text of a language model is streamed.
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh91A": bz2.open}
 
 
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file, without their ends."""
+    too_large = CsrkitError(
+        f"{path}: holds over {MAX_WHOLE_BYTES >> 20:,} MB; check the path, or split the file"
+    )
+    if os.path.isfile(path) and Path(path).stat().st_size > MAX_WHOLE_BYTES:  # noqa: PTH113  (never raises)
+        raise too_large
+    blocks, size = [], 0
+    for block in utf8_blocks(path):
+        blocks.append(block)
+        if (size := size + len(block)) > MAX_WHOLE_BYTES:
+            raise too_large
     # Not splitlines(): it also breaks at form feeds and the like, which would shift line numbers.
-    return [line for block in utf8_blocks(path) for line in block[:-1].decode().split("\n")]
+    return [line for block in blocks for line in block[:-1].decode().split("\n")]
 
 
 def utf8_blocks(path: Path) -> Iterator[bytes]:
@@ -40,7 +53,7 @@ def utf8_blocks(path: Path) -> Iterator[bytes]:
         chunks = _transcoded(chain([head], chunks), codec, name)
     else:
         chunks = chain([head.removeprefix(codecs.BOM_UTF8)], chunks)
-    yield from _checked(_whole_lines(chunks), name, head.startswith(codecs.BOM_UTF8))
+    yield from _checked(_whole_lines(chunks, name), name, head.startswith(codecs.BOM_UTF8))
 
 
 def _chunks(path: Path, name: str) -> Iterator[bytes]:
@@ -71,7 +84,7 @@ def _transcoded(chunks: Iterable[bytes], codec: str, name: str) -> Iterator[byte
         ) from error
 
 
-def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     # Reading one chunk ahead keeps a small file in one block, so that all of it tells its encoding.
     pending: list[bytes | memoryview] = []
     chunk = next(chunks, b"")
@@ -82,6 +95,10 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
             yield _unix_line_ends(b"".join([*pending, memoryview(chunk)[:end]]))
             pending = []
         pending.append(chunk[end:])
+        if sum(map(len, pending)) > MAX_LINE_BYTES:
+            raise CsrkitError(
+                f"{name}: has a line of over {MAX_LINE_BYTES >> 20} MB; break it into sentences"
+            )
         chunk = following
     # DOS ends a file with Ctrl-Z.
     if rest := _unix_line_ends(b"".join([*pending, chunk]).removesuffix(b"\x1a")):

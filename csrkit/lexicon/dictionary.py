@@ -15,6 +15,9 @@ from csrkit.lexicon.lexicon import ANYWHERE, BEFORE_LINK, BEFORE_OTHER, Lexicon,
 
 log = logging.getLogger("csrkit")
 
+MAX_LINE = 5_000  # Characters.
+MAX_VARIANTS = 1_000  # Of one word.
+
 _HEADER = re.compile(r"word\s+(pronunciations?|phones|phonemes|transcription)", re.IGNORECASE)
 _PHRASE = re.compile(r"\S+ +[^\s\d][^\t]*\t\s*\S")
 _MARKER = re.compile(r"<.+>|\[.+\]|\+\+.+\+\+|!sil|#\d+")
@@ -37,7 +40,13 @@ def is_marker(word: str) -> bool:
 
 def read_lexicon(path: Path) -> Lexicon:
     """Read lines of "word phone phone …", with a probability after the word in Kaldi's lexiconp.txt."""
-    rows = list(_entries(_without_phrases(path, read_lines(path))))
+    lines = read_lines(path)
+    if len(longest := max(lines, key=len, default="")) > MAX_LINE:
+        raise CsrkitError(
+            f"{path}:{lines.index(longest) + 1}: a line of over {MAX_LINE:,} characters; a dictionary has "
+            "one word and its phones on each"
+        )
+    rows = list(_entries(_without_phrases(path, lines)))
     written = set(chain.from_iterable(fields for _, _, fields in rows))
     marked = any(map(_MARK.fullmatch, written))
     marks = [_take_marks(path, row) for row in rows] if marked else [(False, ANYWHERE)] * len(rows)
@@ -55,6 +64,10 @@ def read_lexicon(path: Path) -> Lexicon:
         if len(phones) == 1 and phones[0].lower() in _SILENCE:
             continue
         add_variant(entries.setdefault(word, {}), phones, Variant(log_prob, number, *mark))
+        if len(entries[word]) > MAX_VARIANTS:
+            raise CsrkitError(
+                f'{path}:{number}: "{word}" has over {MAX_VARIANTS:,} pronunciations; keep the likeliest'
+            )
     if not entries:
         raise CsrkitError(f'{path}: holds no words; write a line such as "hello HH AH L OW" for each')
     return Lexicon.from_entries(entries, str(path))

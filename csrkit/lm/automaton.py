@@ -1,7 +1,7 @@
 """The one form that every language model takes: a back-off automaton in flat arrays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csrkit.errors import CsrkitError
-from csrkit.storage import open_arrays, save_arrays
+from csrkit.storage import checksum, open_arrays, save_arrays
 
 MARKERS = ("<unk>", "<s>", "</s>")
 UNK, BOS, EOS = 0, 1, 2
@@ -65,6 +65,7 @@ class Automaton:
         self.states_by_length = tuple(states_by_length) or (len(arrays.backoff_state),)
         self.ngram = ngram
         self.name = name
+        self._is_as_written: Callable[[], bool] | None = None  # of a file, until it has been checked
 
     @cached_property
     def words(self) -> Sequence[str]:
@@ -119,10 +120,17 @@ class Automaton:
         descends[first_arc] = False
         if descends.any():
             raise _damaged(self.name, "a state's arcs are not sorted by word")
+        self._verify()
+
+    def _verify(self) -> None:
+        if self._is_as_written is not None and not self._is_as_written():
+            raise _damaged(self.name, "its checksum differs, so it was altered")
+        self._is_as_written = None
 
     def save(self, path: str | Path) -> None:
         """Write the binary format, which `open` maps into memory."""
-        words = np.frombuffer("\n".join(self.words).encode(), np.uint8)
+        self._verify()
+        stored = {**self.arrays._asdict(), "words": np.frombuffer("\n".join(self.words).encode(), np.uint8)}
         header = {
             "format": _FORMAT,
             "version": _VERSION,
@@ -131,7 +139,7 @@ class Automaton:
             "states_by_length": [int(count) for count in self.states_by_length],
             "ngram": self.ngram,
         }
-        save_arrays(Path(path), {**self.arrays._asdict(), "words": words}, header)
+        save_arrays(Path(path), stored, header | {"crc": checksum(stored, header)})
 
     @classmethod
     def open(cls, path: str | Path) -> "Automaton":
@@ -161,7 +169,11 @@ class Automaton:
             and len(by_length) <= order <= MAX_ORDER
         ):
             raise _damaged(path, "its header does not fit its arrays")
-        return cls(words, arrays, start, order, by_length, ngram, str(path))
+        model = cls(words, arrays, start, order, by_length, ngram, str(path))
+        if "crc" in header:  # The earliest files have none.
+            crc = header.pop("crc")
+            model._is_as_written = lambda: checksum(stored, header) == crc
+        return model
 
 
 def _within(values: np.ndarray, low: float, high: float) -> bool:

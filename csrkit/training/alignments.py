@@ -1,6 +1,8 @@
 """What the stages learn about each shard: a path for every utterance, and a transform for every speaker."""
 
+import uuid
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import iadd
@@ -62,9 +64,9 @@ def as_thirds(states: np.ndarray, hmms: HmmSet) -> np.ndarray:
 class AlignedShard:
     """A shard and what is known of it. Changes to `states` and `transforms` last once they are saved."""
 
-    def __init__(self, shard: Shard, folder: Path) -> None:
-        self.shard, self._path = shard, folder / shard.path.name
-        arrays = open_arrays(self._path)[0] if self._path.exists() else {}
+    def __init__(self, shard: Shard, destination: Path, stored: Path | None = None) -> None:
+        self.shard, self._path = shard, destination
+        arrays = {} if stored is None else open_arrays(stored)[0]
         self.states = np.array(arrays.pop("states", np.full(shard.lengths.sum(), UNALIGNED, np.int32)))
         self.transforms = {int(speaker): np.array(matrix) for speaker, matrix in arrays.items()}
 
@@ -100,13 +102,28 @@ class AlignedCorpus:
             raise TooLittleSpeech(f"it needs {least} min of audio, and the corpus has {minutes:.1f}")
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> Iterator[Result]:
-        """`function(shard, *arguments)` for every shard, in order."""
-        return self.workers.map(partial(_call, function, self.folder, arguments), self.shards)
+        """`function(shard, *arguments)` for every shard, in order.
+
+        A task saves to a draft, which takes effect only when its result has come. So one that a cluster
+        runs twice starts from the same paths and transforms both times.
+        """
+        prefix, tasks = f".{uuid.uuid4().hex}.", []
+        for shard in self.shards:
+            stored = self.folder / shard.path.name
+            # Decided here, since a network's file system may remember that a file was missing.
+            tasks.append((shard, stored.with_name(prefix + stored.name), stored if stored.exists() else None))
+        results = self.workers.map(partial(_call, function, arguments), tasks)
+        for (shard, draft, _), result in zip(tasks, results, strict=True):
+            with suppress(FileNotFoundError):
+                draft.replace(self.folder / shard.path.name)
+            yield result
 
     def total(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """The sum of `map`, always in the same order, so that the number of workers changes nothing."""
         return reduce(iadd, self.map(function, *arguments))
 
 
-def _call(function: Callable[..., Result], folder: Path, arguments: tuple[Any, ...], shard: Shard) -> Result:
-    return function(AlignedShard(shard, folder), *arguments)
+def _call(
+    function: Callable[..., Result], arguments: tuple[Any, ...], task: tuple[Shard, Path, Path | None]
+) -> Result:
+    return function(AlignedShard(*task), *arguments)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -16,18 +15,27 @@ from csrkit.training.alignments import AlignedCorpus, AlignedShard
 _MOST_NAMED = 30
 
 
-def report_unknown_words(words: Counter[str], lexicon: Lexicon, path: Path | None) -> None:
+def refuse_foreign_lexicon(words: Counter[str], lexicon: Lexicon, path: str | None) -> None:
+    share, message = _unknown_words(words, lexicon, path)
+    if share > 0.9:
+        raise CsrkitError(f"{message}; use a lexicon of this language, or none so that letters are phones")
+
+
+def report_unknown_words(words: Counter[str], lexicon: Lexicon, path: str | None) -> None:
+    share, message = _unknown_words(words, lexicon, path)
+    if share:
+        log.warning(
+            "%s; they are trained as noise and cannot be recognised until a lexicon has them", message
+        )
+
+
+def _unknown_words(words: Counter[str], lexicon: Lexicon, path: str | None) -> tuple[float, str]:
     unknown = [(word, count) for word, count in words.most_common() if word not in lexicon]
-    if not unknown:
-        return
     share = sum(count for _, count in unknown) / words.total()
-    message = (
+    return share, (
         f"{path or 'the spelling'} gives no pronunciation for {len(unknown)} of the transcripts' words "
         f"({share:.1%} of all that is said): {_some([f'{word} ({count})' for word, count in unknown])}"
     )
-    if share > 0.9:
-        raise CsrkitError(f"{message}; use a lexicon of this language, or none so that letters are phones")
-    log.warning("%s; they are trained as noise and cannot be recognised until a lexicon has them", message)
 
 
 def report_losses(corpus: AlignedCorpus, phones: tuple[str, ...], step_seconds: float) -> None:

@@ -1,7 +1,8 @@
 """The corpus on disk: fixed shards of features and transcript graphs, which every pass streams."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -73,6 +74,15 @@ def _speaker(utterance: Utterance) -> tuple[str, str]:
     return (utterance.speaker, "") if utterance.speaker else ("", utterance.id)
 
 
+def source_of(utterance: Utterance) -> tuple[Utterance, tuple[int, int] | None]:
+    """What changes whenever the utterance or its file does."""
+    stamp = None
+    with suppress(OSError):
+        status = utterance.audio.stat()
+        stamp = status.st_size, status.st_mtime_ns
+    return replace(utterance, audio=utterance.audio.resolve()), stamp
+
+
 def write_shard(
     path: Path, utterances: Sequence[Utterance], frontend: Frontend, lexicon: Lexicon, silence: float
 ) -> None:
@@ -104,7 +114,7 @@ def _usable_spectrum(utterance: Utterance, frontend: Frontend, words: list[list[
     samples = read_audio(utterance.audio, frontend.sample_rate, utterance.start, utterance.end)
     seconds = len(samples) / frontend.sample_rate
     name = str(utterance.audio) + ("" if utterance.audio.stem == utterance.id else f" ({utterance.id})")
-    if seconds > LONGEST_SECONDS:
+    if seconds > LONGEST_SECONDS + 1:  # Only where a header has hidden the length.
         raise CsrkitError(
             f"{name}: {seconds:.0f} s is longer than the {LONGEST_SECONDS} s that training takes at a time; "
             "cut it into sentences with a manifest's start and end columns"

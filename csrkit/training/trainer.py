@@ -1,12 +1,13 @@
 """A training run: from a corpus through the stages to a model, resuming where it stopped."""
 
 import hashlib
+import logging
 import re
 import shutil
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -19,20 +20,33 @@ from csrkit.corpus.words import strip_punctuation
 from csrkit.errors import CsrkitError
 from csrkit.frontend import Frontend
 from csrkit.lexicon import Lexicon, letter_lexicon, read_lexicon
+from csrkit.lexicon.g2p import with_guesses
 from csrkit.lm import Automaton, estimate, load_lm
+from csrkit.lm.automaton import MARKERS
 from csrkit.model import Model, check_destination
 from csrkit.parallel import Workers, workers
 from csrkit.progress import duration, log, progress
 from csrkit.training.alignments import AlignedCorpus
 from csrkit.training.genders import sort_by_gender
-from csrkit.training.losses import report_losses, report_unknown_words
+from csrkit.training.long_recordings import in_sentences
+from csrkit.training.losses import refuse_foreign_lexicon, report_losses, report_unknown_words
 from csrkit.training.pronunciations import weigh_pronunciations
 from csrkit.training.settings import STAGES, TrainingSettings
-from csrkit.training.shards import Shard, plan_shards, write_shard
+from csrkit.training.shards import Shard, plan_shards, source_of, write_shard
 from csrkit.training.stages import Stopwatch, fingerprint, run_stages
 from csrkit.vocabulary import pronounce, warn_of_missing_words
 
-_WORK_ENTRY = re.compile(rf"(features|genders|{'|'.join(STAGES)})-[0-9a-f]{{10}}")
+_WORK_ENTRY = re.compile(rf"(features|aligner|cuts|genders|{'|'.join(STAGES)})-[0-9a-f]{{10}}")
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    corpus: Path  # for messages
+    config: Config
+    lexicon: Lexicon | None
+    lm: Automaton | None
+    work: Path
+    pool: Workers
 
 
 def train(
@@ -43,7 +57,9 @@ def train(
     lexicon: Path | None = None,
     lm: Path | None = None,
     work: Path | None = None,
+    aligner: Path | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> int:
     """Train a model and write it to `out`. Returns how many utterances could not be used."""
     check_destination(out)
@@ -52,55 +68,98 @@ def train(
         log.error("%s", problem)
     if config.training.genders:
         sort_by_gender(found.utterances, corpus[0])  # To refuse before any audio is read.
-    utterances, pronunciations, automaton = _language(found.utterances, lexicon, lm, config.training)
-    as_model = partial(Model, config, lexicon=pronunciations, lm=automaton, spells=lexicon is None)
-    folder = work or out.resolve().with_name(f"{out.resolve().name}.work")
-    frontend = Frontend.design(config.frontend)
-    with workers(jobs) as pool:
-        silence = config.training.silence_probability
-        shards = _prepare(utterances, frontend, pronunciations, silence, folder, pool)
-        failures = len(found.problems) + sum(len(shard.problems) for shard in shards)
-        usable = [shard for shard in shards if len(shard.lengths)]
-        if not usable:
-            raise CsrkitError(f"{corpus[0]}: none of its utterances can be used; see the errors above")
-        features = AlignedCorpus(usable, usable[0].path.parent, pool)
-        seconds = features.lengths.sum() * frontend.step_seconds
-        log.info("training on %d utterances, %s of audio", len(features.lengths), duration(seconds))
-        kept = {name for shard in usable for name in shard.ids}
-        heard = [utterance for utterance in utterances if utterance.id in kept]
-        genders = sort_by_gender(heard, corpus[0]) if config.training.genders else {}
-        acoustics, aligned = run_stages(features, frontend, pronunciations.phones, config, genders, as_model)
-        report_losses(aligned, pronunciations.phones, frontend.step_seconds)
-        transcripts = {utterance.id: split_words(utterance.text or "") for utterance in utterances}
-        weighed = weigh_pronunciations(pronunciations, aligned, transcripts)
-    as_model(acoustics, lexicon=weighed).save(out)
-    if work is None:
-        _clear(folder)
+    dictionary = None if lexicon is None else read_lexicon(lexicon)
+    automaton = None if lm is None else load_lm(lm)
+    if automaton is not None:
+        automaton.check()
+    if aligner is not None:
+        aligner = aligner.absolute()
+        Model.load(aligner)
+    folder = work.absolute() if work else out.resolve().with_name(f"{out.resolve().name}.work")
+    utterances = found.utterances
+    if scheduler is not None:  # Workers have working folders of their own.
+        utterances = [replace(each, audio=each.audio.absolute()) for each in utterances]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with workers(jobs, scheduler, folder) as pool:
+            run = _Run(corpus[0], config, dictionary, automaton, folder, pool)
+            utterances, uncut = in_sentences(utterances, aligner, partial(_first_model, run), folder, pool)
+            model, unusable = _fit(run, utterances)
+        model.save(out)
+        if work is None:
+            _clear(folder)
+    finally:
+        if work is None:
+            with suppress(OSError):
+                folder.rmdir()  # Only if it is empty.
     log.info("wrote %s", out)
-    return failures
+    return len(found.problems) + uncut + unusable
+
+
+def _fit(run: _Run, utterances: Sequence[Utterance]) -> tuple[Model, int]:
+    """The model, and how many of the utterances could not be used."""
+    config, hopeless = run.config, f"{run.corpus}: none of its utterances can be used; see the errors above"
+    if not utterances:
+        raise CsrkitError(hopeless)
+    utterances, lexicon, automaton = _language(utterances, run.lexicon, run.lm, config.training)
+    as_model = partial(Model, config, lexicon=lexicon, lm=automaton, spells=run.lexicon is None)
+    frontend = Frontend.design(config.frontend)
+    shards = _prepare(utterances, frontend, lexicon, config.training.silence_probability, run.work, run.pool)
+    usable = [shard for shard in shards if len(shard.lengths)]
+    if not usable:
+        raise CsrkitError(hopeless)
+    features = AlignedCorpus(usable, usable[0].path.parent, run.pool)
+    seconds = features.lengths.sum() * frontend.step_seconds
+    log.info("training on %d utterances, %s of audio", len(features.lengths), duration(seconds))
+    kept = {name for shard in usable for name in shard.ids}
+    heard = [utterance for utterance in utterances if utterance.id in kept]
+    genders = sort_by_gender(heard, run.corpus) if config.training.genders else {}
+    acoustics, aligned = run_stages(features, frontend, lexicon.phones, config, genders, as_model)
+    report_losses(aligned, lexicon.phones, frontend.step_seconds)
+    transcripts = {utterance.id: split_words(utterance.text or "") for utterance in utterances}
+    weighed = weigh_pronunciations(lexicon, aligned, transcripts)
+    return as_model(acoustics, lexicon=weighed), sum(len(shard.problems) for shard in shards)
+
+
+def _first_model(run: _Run, utterances: list[Utterance]) -> Path:
+    """Plain triphones, whatever the final model is to be."""
+    training = TrainingSettings(STAGES[:2], passes=run.config.training.passes)
+
+    def is_progress(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.WARNING  # Training the final model gives the same warnings.
+
+    log.addFilter(is_progress)
+    try:
+        model, _ = _fit(replace(run, config=Config(run.config.frontend, training), lm=None), utterances)
+    finally:
+        log.removeFilter(is_progress)
+    folder = run.work / f"aligner-{fingerprint(list(map(source_of, utterances)), model.config)}"
+    model.save(folder)
+    return folder
 
 
 def _language(
-    utterances: Sequence[Utterance], lexicon: Path | None, lm: Path | None, settings: TrainingSettings
+    utterances: Sequence[Utterance], given: Lexicon | None, lm: Automaton | None, settings: TrainingSettings
 ) -> tuple[list[Utterance], Lexicon, Automaton]:
     """The utterances with their words as spoken, the pronunciations in the model's phones, and the LM."""
-    given = None if lexicon is None else read_lexicon(lexicon)
     sentences = [_spoken_words(utterance.text or "", given) for utterance in utterances]
     words = Counter(word for sentence in sentences for word in sentence)
     if not words:
         raise CsrkitError("every transcript is empty; training needs the words that were said")
     pronunciations = letter_lexicon(sorted(words)) if given is None else given
-    report_unknown_words(words, pronunciations, lexicon)
+    source = None if given is None else given.source
+    refuse_foreign_lexicon(words, pronunciations, source)
     phones = (*SPECIAL_PHONES, *pronunciations.phones)
-    automaton = load_lm(lm) if lm else estimate(sentences, settings.lm_order, settings.lm_smoothing)
-    if given is None and lm is not None:
-        pronunciations = letter_lexicon([*sorted(words), *automaton.words])
+    needed = [*sorted(words), *([] if lm is None else lm.words[len(MARKERS) :])]
+    pronunciations = letter_lexicon(needed) if given is None else with_guesses(given, needed)
     pronunciations = pronunciations.with_phones(phones, drop_unknown=True)
-    if lm is not None:
-        automaton.check()
-        warn_of_missing_words(automaton, pronunciations, pronounce(automaton, pronunciations))
+    report_unknown_words(words, pronunciations, source)
+    if lm is None:
+        lm = estimate(sentences, settings.lm_order, settings.lm_smoothing)
+    else:
+        warn_of_missing_words(lm, pronunciations, pronounce(lm, pronunciations))
     spoken = [replace(u, text=" ".join(words)) for u, words in zip(utterances, sentences, strict=True)]
-    return spoken, pronunciations, automaton
+    return spoken, pronunciations, lm
 
 
 def _spoken_words(text: str, lexicon: Lexicon | None) -> list[str]:
@@ -121,7 +180,7 @@ def _prepare(
     plans = plan_shards(utterances)
     entries = (lexicon.first_variant, lexicon.first_phone, lexicon.phone_ids)
     pronunciations = lexicon.words, lexicon.phones, hashlib.sha256(np.concatenate(entries).data).hexdigest()
-    sources = [(replace(u, audio=u.audio.resolve()), _stamp(u.audio)) for plan in plans for u in plan]
+    sources = [source_of(utterance) for plan in plans for utterance in plan]
     folder = work / f"features-{fingerprint(sources, frontend.settings, pronunciations, silence)}"
     began, resumed = Stopwatch(), folder.exists()
     shards = []
@@ -146,17 +205,8 @@ def _shard(
     return Shard.open(path)
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    with suppress(OSError):
-        status = path.stat()
-        return status.st_size, status.st_mtime_ns
-    return None
-
-
 def _clear(work: Path) -> None:
-    """Remove what training put in the folder, and the folder if nothing else is there."""
+    """Remove what training put in the folder."""
     for entry in work.iterdir():
         if _WORK_ENTRY.fullmatch(entry.name):
             shutil.rmtree(entry, ignore_errors=True)
-    with suppress(OSError):
-        work.rmdir()

@@ -123,6 +123,15 @@ def test_a_model_of_letters_spells_the_words_of_the_lm_that_it_stores(write_mani
     assert "the likeliest: straße" in result.stderr
 
 
+def test_a_lexicon_gets_guesses_for_the_words_of_the_lm(demo, write_manifest, tmp_path):
+    (tmp_path / "text.txt").write_text("what is the treat\n")
+    run("lm", "train", tmp_path / "text.txt", "--out", tmp_path / "own.lm")
+    options = "--lm", tmp_path / "own.lm", "--lexicon", demo / "lexicon.dict", *MONOPHONES
+    result = run("train", write_manifest(tmp_path / "train.tsv", 5), "--out", tmp_path / "model", *options)
+    assert "treat (T R IY T)" in result.stderr
+    assert "treat" in Model.load(tmp_path / "model").lexicon
+
+
 def test_adaptation_is_skipped_when_no_speaker_has_enough_speech(write_manifest, tmp_path):
     corpus = write_manifest(tmp_path / "train.tsv", 150, speakers=False)
     result = run(
@@ -139,7 +148,7 @@ def test_bad_utterances_are_named_and_the_rest_is_trained(demo, write_manifest, 
     soundfile.write(tmp_path / "mute.wav", np.zeros(32000), 16000)
     shutil.copy(speech, tmp_path / "strange.opus")
     extra = [(name, "what is the capital") for name in ("gone.wav", "broken.wav", "short.wav", "mute.wav")]
-    corpus = write_manifest(tmp_path / "train.tsv", 30, [*extra, ("strange.opus", "What is the Zyzzyva?")])
+    corpus = write_manifest(tmp_path / "train.tsv", 30, [*extra, ("strange.opus", "What is the Zyzzyva 66?")])
     result = run(
         "train", corpus, "--lexicon", demo / "lexicon.dict", "--out", tmp_path / "model", *MONOPHONES
     )
@@ -147,10 +156,11 @@ def test_bad_utterances_are_named_and_the_rest_is_trained(demo, write_manifest, 
     errors = [line for line in result.stderr.splitlines() if line.startswith("error:")]
     assert [sum(name in line for line in errors) for name, _ in extra] == [1, 1, 1, 1]
     assert "too short for its transcript" in result.stderr
-    assert "zyzzyva (1)" in result.stderr
+    assert "Guessed the pronunciation of 1 word that the lexicon lacks: zyzzyva" in result.stderr
+    assert "66 (1)" in result.stderr
     assert "words with no pronunciation cost" in result.stderr
     assert "training on 31 utterances" in result.stderr
-    assert Model.load(tmp_path / "model").lexicon.lookup("capital")
+    assert Model.load(tmp_path / "model").lexicon.lookup("zyzzyva")
 
 
 @pytest.mark.parametrize(

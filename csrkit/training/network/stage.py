@@ -54,7 +54,8 @@ def train_network(corpus: AlignedCorpus, previous: Acoustics, settings: NetworkS
     epochs = settings.epochs or int(np.clip(round(38 / hours**0.5), 4, 40))
     usual_width = 128 * int(np.clip(round(2.1 * hours**0.25), 1, 6))
     hidden = [width or usual_width for width in settings.hidden]
-    descent = Descent(corpus, batcher, objective, settings, epochs)
+    # A step takes less time than sending its weights to a cluster would.
+    descent = Descent(replace(corpus, workers=corpus.workers.local), batcher, objective, settings, epochs)
     shape = (
         size * (2 * settings.context + 1),
         hidden,

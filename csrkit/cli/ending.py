@@ -1,0 +1,96 @@
+"""How the process ends: soon after Ctrl-C or a failure, whatever its threads are in the middle of."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NoReturn
+
+# Python sees a signal only between native calls, and one sort of a large text can take a minute.
+_GRACE_SECONDS = 1.0
+_INTERRUPTED = 128 + signal.SIGINT
+
+_pressed = False
+_excused = 0  # Presses that a command has taken as input.
+
+
+def run(command: Callable[[], object]) -> None:
+    """Run a command as the whole of this process."""
+    main_thread = threading.current_thread() is threading.main_thread()
+    if main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        _watch_for_interrupts()
+    try:
+        command()
+    except BaseException as error:
+        if _pressed:  # Libraries turn KeyboardInterrupt into errors of their own.
+            _end(_INTERRUPTED)
+        if not isinstance(error, SystemExit):
+            raise
+        status = error.code if isinstance(error.code, int) else int(error.code is not None)
+        try:
+            sys.stdout.flush()
+        except (OSError, AttributeError):  # Python would try again on its way out, and complain.
+            _end(status or 1)
+        others = (each for each in threading.enumerate() if each is not threading.current_thread())
+        if status and not all(each.daemon for each in others):
+            _end(status)
+        raise
+
+
+def was_interrupted() -> bool:
+    return _pressed
+
+
+def excuse_interrupt() -> None:
+    """Let the command finish after this Ctrl-C. The next one ends it."""
+    global _pressed, _excused
+    _pressed, _excused = False, _excused + 1
+
+
+def _watch_for_interrupts() -> None:
+    listener, bell = socket.socketpair()
+    bell.setblocking(False)
+    signal.set_wakeup_fd(bell.detach())
+    usual_hook = sys.unraisablehook
+
+    def interrupt(*_: object) -> None:
+        global _pressed
+        _pressed = True
+        raise KeyboardInterrupt
+
+    def unraisable(details: Any) -> None:
+        """The compiler's callbacks swallow the exception, and would go on with half of their work done."""
+        if _pressed:
+            _end(_INTERRUPTED)
+        usual_hook(details)
+
+    def watch() -> None:
+        presses = 0
+        while presses <= _excused:
+            if listener.recv(1)[0] == signal.SIGINT:
+                presses += 1
+                time.sleep(_GRACE_SECONDS)
+        _end(_INTERRUPTED)
+
+    sys.unraisablehook = unraisable
+    signal.signal(signal.SIGINT, interrupt)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _end(status: int) -> NoReturn:
+    """Without waiting for other threads. What they were writing is removed."""
+    try:
+        with suppress(KeyError, AttributeError):  # Nothing was written if it has not been imported.
+            sys.modules["csrkit.storage"].discard_unfinished()
+        if "rich.live" in sys.modules and os.isatty(2):
+            os.write(2, b"\033[?25h")  # A progress bar hides the cursor.
+        if status == _INTERRUPTED and os.name == "posix":
+            # A shell leaves its loop only if the signal itself ended the command.
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)
+    finally:
+        os._exit(status)

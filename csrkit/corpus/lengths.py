@@ -1,0 +1,24 @@
+"""How long a recording is, without decoding all of it."""
+
+from pathlib import Path
+
+from csrkit.corpus.audio import LOWEST_RATE, read_audio
+from csrkit.errors import CsrkitError
+
+
+def claimed_seconds(path: Path) -> float:
+    """What the header says, or 0."""
+    import soundfile
+
+    try:
+        return float(soundfile.info(path).duration) if path.is_file() else 0.0
+    except (RuntimeError, TypeError, ValueError, OSError):
+        return 0.0
+
+
+def lasts_beyond(path: Path, seconds: float) -> bool:
+    """False too for a file that cannot be read."""
+    try:
+        return path.is_file() and len(read_audio(path, LOWEST_RATE, seconds, seconds + 0.1)) > 0
+    except (CsrkitError, OSError):
+        return False
