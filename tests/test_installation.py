@@ -1,0 +1,127 @@
+"""csrkit as a stranger installs it: from a wheel or from git, and used far from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from click.shell_completion import ShellComplete
+from click.testing import CliRunner
+
+from csrkit import __version__
+from csrkit.cli import main
+
+ROOT = Path(__file__).parents[1]
+SPEECH = ROOT / "data" / "demo" / "test" / "mike-07.opus"
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir"]
+IN_A_CHILD = """
+import json, multiprocessing, sys
+import csrkit
+
+def transcribe(path):
+    return csrkit.Recognizer.load(config="fast").transcribe(path), csrkit.__file__
+
+if __name__ == "__main__":
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        transcript, source = pool.apply(transcribe, [sys.argv[1]])
+    print(json.dumps([transcript.text, source]))
+"""
+
+
+def call(*command, **options):
+    return subprocess.run(
+        list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True, **options
+    ).stdout
+
+
+def files(folder):
+    return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The tracked files as they stand, without the history, which is slow to clone."""
+    if not (shutil.which("git") and (ROOT / ".git").exists()):
+        pytest.skip("needs a git checkout")
+    folder = tmp_path_factory.mktemp("repository")
+    for name in call("git", "ls-files", "-z", ":!tests", ":!data/demo", cwd=ROOT).split("\0"):
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    git = ["git", "-c", "user.name=Test", "-c", "user.email=test@example.org", "-c", "core.compression=0"]
+    for step in ["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "Snapshot"]:
+        call(*git, *step, cwd=folder)
+    return folder
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_an_installed_copy_decodes_from_a_read_only_folder(repository, tmp_path, way):
+    site, source = repository.with_name("site"), f"git+{repository.as_uri()}"
+    shutil.rmtree(site, ignore_errors=True)
+    if way == "wheel":
+        call(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository)
+        (source,) = tmp_path.glob("*.whl")
+        assert f"csrkit-{__version__}.dist-info/licenses/LICENSE" in zipfile.ZipFile(source).namelist()
+    call(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, source)
+    for path in site.rglob("*.py"):
+        os.utime(path, (0, 0))  # With the same place and times, the second way need not compile again.
+    (site / "child.py").write_text(IN_A_CHILD)
+    installed = files(site / "csrkit")
+    assert files(repository / "csrkit") | {"py.typed"} <= installed
+    assert {f"configs/{name}" for name in files(repository / "configs")} <= installed
+    assert {f"english/{name}" for name in files(repository / "data" / "english")} <= installed
+
+    folders, before = [site, *filter(Path.is_dir, site.rglob("*"))], files(site)
+    place = {"cwd": site, "env": os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}}
+    try:
+        for folder in folders:
+            folder.chmod(0o555)
+        name, text = call(site / "bin" / "csrkit", "decode", SPEECH, "--config", "fast", **place).split("\t")
+        assert name == SPEECH.stem
+        assert text.split()
+        if way == "wheel":
+            in_a_child = json.loads(call(sys.executable, "child.py", SPEECH, **place))
+            assert in_a_child == [text.strip(), str(site / "csrkit" / "__init__.py")]
+    finally:
+        for folder in folders:
+            folder.chmod(0o755)
+    assert files(site) == before  # Permissions do not hold root back.
+
+
+def test_the_version():
+    assert CliRunner().invoke(main, ["--version"]).stdout == f"csrkit, version {__version__}\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "kind", "offered"),
+    [
+        ("dec", "plain", ["decode"]),
+        ("lm tr", "plain", ["train"]),
+        ("decode --format c", "plain", ["ctm"]),
+        ("train --sch", "plain", ["--scheduler"]),
+        ("train --config hy", "plain", ["hybrid"]),
+        ("train --config ./", "file", ["./"]),
+        ("decode ta", "file", ["ta"]),
+        ("decode --model m", "file", ["m"]),
+        ("decode --rescore m", "file", ["m"]),
+        ("lm score m", "file", ["m"]),
+    ],
+)
+def test_completion(line, kind, offered):
+    *words, begun = line.split()
+    found = ShellComplete(main, {}, "csrkit", "_CSRKIT_COMPLETE").get_completions(words, begun)
+    assert [(item.type, item.value) for item in found] == [(kind, value) for value in offered]
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+def test_completion_in_bash_as_the_reference_sets_it_up():
+    setup = 'eval "$(_CSRKIT_COMPLETE=bash_source csrkit)"'
+    assert setup in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    script = f'{setup}; COMP_WORDS=(csrkit score-) COMP_CWORD=1; _csrkit_completion csrkit; echo "$COMPREPLY"'
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    assert call("bash", "-c", script, env=os.environ | {"PATH": path}) == "score-wer\n"
