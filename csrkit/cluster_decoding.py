@@ -78,9 +78,8 @@ def hear_on_cluster(
 
 def _from_anywhere(pipeline: Pipeline, arguments: Sequence[Any]) -> tuple[Any, ...]:
     """Workers have working folders of their own."""
-    model, lm, lexicon, configs, assignments, *others = (
-        each.absolute() if isinstance(each, Path) else each for each in arguments
-    )
+    absolute: list[Any] = [each.absolute() if isinstance(each, Path) else each for each in arguments]
+    model, lm, lexicon, configs, assignments, *others = absolute
     configs = tuple(name if name in presets() else str(Path(name).absolute()) for name in configs)
     for key, name in vars(pipeline.finisher.settings).items():
         if isinstance(name, str) and Path(name).is_file():

@@ -96,7 +96,9 @@ def command(
     assignments += tuple(f"{key}={value}" for key, value in shorthands.items() if value is not None)
     corpus = Corpus() if piped else read_corpus(inputs, transcripts=False)
     names = [_PIPE] if piped else [utterance.id for utterance in corpus.utterances]
-    given = filter(None, (lm, lexicon, grammar, words, rescore and Path(rescore), *map(Path, configs)))
+    given = filter(
+        None, (lm, lexicon, grammar, words, Path(rescore) if rescore else None, *map(Path, configs))
+    )
     read = [*inputs, *given, *(utterance.audio for utterance in corpus.utterances)]
     check_outputs([*destinations(form, out, names), *filter(None, [stats])], read)
     for problem in corpus.problems:
