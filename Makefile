@@ -19,7 +19,7 @@ demo: $(VENV)/.with-recipes
 	@$(BIN)/csrkit score-wer data/demo/test.tsv exp/demo.txt
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

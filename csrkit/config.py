@@ -41,7 +41,7 @@ def apply_settings(base: Config, config: Sequence[str] = (), assignments: Sequen
         lines = _config_lines(name)
         try:
             tables = tomllib.loads("\n".join([*lines, ""]))
-        except tomllib.TOMLDecodeError as error:
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise SettingError(f"{name}: not valid TOML: {error}; write lines such as beam = 12") from error
         for key, value in flatten(tables).items():
             changes |= _located(_checked(key, value, _place(name, lines, key)), name)
