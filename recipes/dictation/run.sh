@@ -30,7 +30,7 @@ same_run data "${given:-public}"
 small=
 if $quick; then small=--quick; fi
 # Beams that 20,000 words can afford, and a weight for the tuning to start from.
-search=(--set search.lm_weight=14 --set search.beam=15 --set search.word_beam=10 --set search.phone_beam=15
+search=(--set search.lm_weight=14 --set search.beam=12 --set search.word_beam=8 --set search.phone_beam=12
   --set search.max_active=3000)
 
 is_french() { [[ $track = french || $track = own ]]; }
