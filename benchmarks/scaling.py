@@ -20,18 +20,17 @@ SMALL_SIZE = ["--set", "training.tied_states=237", "--set", "training.gaussians=
 
 
 def manifests(folder: Path) -> tuple[Path, Path]:
-    """The corpus's first utterances, and every tenth of those."""
+    """The corpus's first utterances, and every tenth of those up to a tenth of their length."""
     utterances = read_corpus([locate("librispeech") / "train"]).utterances
     ends = np.cumsum([claimed_seconds(each.audio) for each in utterances])
     rows = [
         f"{u.audio}\t{u.text}\t{u.speaker}\n" for u in utterances[: ends.searchsorted(60 * MINUTES * GROWTH)]
     ]
-    for name, step in ("small", GROWTH), ("large", 1):
-        (folder / f"{name}.tsv").write_text(
-            "".join(["audio\ttext\tspeaker\n", *rows[::step]]), encoding="utf-8"
-        )
     seconds = np.diff(ends[: len(rows)], prepend=0)
-    print(f"{seconds[::GROWTH].sum() / 60:.1f} and {seconds.sum() / 60:.1f} minutes\n")
+    count = seconds[::GROWTH].cumsum().searchsorted(seconds.sum() / GROWTH)
+    for name, own in ("small", rows[::GROWTH][:count]), ("large", rows):
+        (folder / f"{name}.tsv").write_text("".join(["audio\ttext\tspeaker\n", *own]), encoding="utf-8")
+    print(f"{seconds[::GROWTH][:count].sum() / 60:.1f} and {seconds.sum() / 60:.1f} minutes\n")
     return folder / "small.tsv", folder / "large.tsv"
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from csrkit.acoustic.hmm import NOISE, SILENCE
+from csrkit.alignment.graph import Variants
 from csrkit.alignment.hearing import Heard, Listener
 from csrkit.alignment.pieces import pieces
 from csrkit.alignment.tracking import first_phones, track
@@ -85,6 +86,10 @@ class Aligner:
         """Pronounce the words of many texts at once, which is quicker, and gives one message."""
         readings = (each for text in texts for each in self._reader.read(text.split()))
         self._pronounce({word for each in readings for reading in each for word in reading})
+
+    def variants(self, word: str) -> Variants:
+        """The pronunciations, looked up or guessed, of a word that `cut` has returned."""
+        return self._spoken[word].variants
 
     def _pronounce(self, words: set[str]) -> None:
         with self._lock:

@@ -171,14 +171,25 @@ class Pipeline(Searcher):
             yield [stretch]
             return
         passage: Passage = []
+        damage: list[CsrkitError] = []
+
+        def readable() -> Iterator[np.ndarray]:
+            yield from (head.pop(0) for _ in range(2))
+            try:
+                yield from blocks
+            except CsrkitError as error:
+                damage.append(error)
+
         frames = _PASSAGE_SECONDS / self.acoustics.frontend.step_seconds
-        for stretch in self._sentences(chain((head.pop(0) for _ in range(2)), blocks)):
+        for stretch in self._sentences(readable()):
             if sum(len(each.spectrum) for each in passage) >= frames:
                 yield passage
                 passage = []
             self.note_telephone(name, stretch)
             passage.append(stretch)
         yield passage
+        if damage:
+            raise damage[0]
 
     def _sentences(self, blocks: Iterable[np.ndarray]) -> Iterator[Stretch]:
         spectra, cutter = SpectrumStream(self.acoustics.frontend, _SPECTRUM_SECONDS), self.cutter()

@@ -199,8 +199,8 @@ def _piped(pipeline: "Pipeline", raw_rate: int, wanted: "Wanted") -> Iterator["H
             click.echo(stream.partial.text[1 - shutil.get_terminal_size().columns :], nl=False, err=True)
 
 
-class _Whole(Writer):
-    """What needs all of a recording: its best sentences, or a JSON object."""
+class _Best(Writer):
+    """The `count` best sentences of each recording."""
 
     def __init__(self, file: TextIO, form: str, count: int) -> None:
         self._file, self._form, self._count = file, form, count
@@ -220,8 +220,8 @@ class _Whole(Writer):
 @contextmanager
 def _open(form: str, out: Path | None, names: Sequence[str], count: int) -> Iterator[Writer]:
     with ExitStack() as stack:
-        if count or form == "json":
-            yield _Whole(sys.stdout if out is None else stack.enter_context(writing(out)), form, count)
+        if count:
+            yield _Best(sys.stdout if out is None else stack.enter_context(writing(out)), form, count)
         else:
             yield stack.enter_context(open_output(form, out, names))
 

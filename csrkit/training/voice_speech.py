@@ -9,7 +9,7 @@ from csrkit.acoustic.gaussians import Gaussians, expand
 from csrkit.acoustic.hmm import HmmSet
 from csrkit.acoustic.scorer import Scorer
 from csrkit.aligner import Aligner, cut
-from csrkit.alignment.graph import PHONE, PhoneGraph, Variants, transcript_graph
+from csrkit.alignment.graph import PHONE, PhoneGraph, transcript_graph
 from csrkit.alignment.trellis import occupancy, scored_occupancy
 from csrkit.corpus import Utterance, read_audio, split_words, strip_punctuation
 from csrkit.errors import CsrkitError
@@ -42,17 +42,11 @@ class Speech(NamedTuple):
     failures: int  # the utterances that are unreadable, or whose text is not theirs
 
 
-class _Aligner(Aligner):
-    def variants(self, word: str) -> Variants:
-        """The pronunciations, looked up or guessed, of a word that `cut` has returned."""
-        return self._spoken[word].variants
-
-
 def gather_speech(
     model: Model, utterances: Sequence[Utterance], lexicon: Lexicon | None, workers: Workers
 ) -> Speech:
     """Names each utterance that is left out, in whole or in part."""
-    aligner, frontend = _Aligner(model, lexicon), model.frontend
+    aligner, frontend = Aligner(model, lexicon), model.frontend
     aligner.prepare(utterance.text or "" for utterance in utterances)
 
     def attempt(utterance: Utterance) -> list[Utterance] | CsrkitError:
