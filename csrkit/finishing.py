@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("csrkit")
 
+_IN_MODEL = "MODEL/"  # At the head of a file's name, the model's folder.
+
 
 class Wanted(NamedTuple):
     """What is asked for beside the words. Each costs a lattice."""
@@ -45,11 +47,9 @@ class Finisher:
 
     @classmethod
     def load(cls, fillers: frozenset[str], settings: RescoringSettings, model: Path | None) -> "Finisher":
-        """A file that is not in the working folder is looked for in the model's."""
-
         def found(name: str) -> Path:
-            beside = model is not None and not Path(name).exists() and (model / name).exists()
-            return model / name if model is not None and beside else Path(name)
+            inside = name.removeprefix(_IN_MODEL)
+            return Path(name) if model is None or inside == name else model / inside
 
         lm = reranker = None
         if settings.lm:

@@ -14,6 +14,7 @@ _MARKER = re.compile(r"</?s>", re.IGNORECASE)
 _STOP = re.compile(r"([.!?…](?<![.!?…].)[.!?…]*+)(?=[^\w\s]*+[^\S\n][^\w\n]{0,8}(\w))")
 _LAST_WORD = re.compile(r"[\w'’]*$")
 _ALWAYS_STOPS = re.compile("[。！？।؟]")
+_LAYOUT = re.compile(r"[|^~¦]")  # Unicode counts these as symbols, but nobody says them.
 _HYPHEN = re.compile("[\u2010\u2011]")
 _ELIDED_ALONE = re.compile("(?:[cdjlmnst]|(?:jus|lors|puis|quoi)?qu)'")
 _ELISION = re.compile(rf"\b(?<!')({_ELIDED_ALONE.pattern})(?=[aeiouyhàâæéèêëîïôœùû])")
@@ -34,7 +35,7 @@ def _spoken(token: str) -> str:
     token = fold(_HYPHEN.sub("-", token))
     if _ELIDED_ALONE.fullmatch(token):  # Its apostrophe would pass for a quotation mark.
         return token
-    return _ELISION.sub(r"\1 ", strip_punctuation(token))
+    return _ELISION.sub(r"\1 ", strip_punctuation(_LAYOUT.sub(" ", token)))
 
 
 def _sentence_end(stop: re.Match[str]) -> str:

@@ -69,3 +69,7 @@ def test_keys_are_found_as_by_a_dictionary(count):
     held = {pair: index for index, pair in enumerate(random.Random(0).sample(pairs[100:], count))}
     keys = np.array([high << 32 | low for high, low in held], np.int64)
     assert find_keys(keys, *np.array(pairs).T).tolist() == [held.get(pair, -1) for pair in pairs]
+
+
+def test_layout_signs_are_not_words():
+    assert normalise_text("un |gilet | blanc^") == "un gilet blanc"
