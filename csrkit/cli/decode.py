@@ -6,12 +6,13 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 import click
 
-from csrkit.cli.ending import excuse_interrupt
+from csrkit.cli.ending import end_input_on_interrupt
 from csrkit.cli.options import PATH, complete_file, config_option, jobs_option, scheduler_option, set_option
 from csrkit.cli.outputs import check_outputs, writing
 from csrkit.errors import CsrkitError
@@ -184,17 +185,11 @@ def _piped(pipeline: "Pipeline", raw_rate: int, wanted: "Wanted") -> Iterator["H
     watched = sys.stderr.isatty() and log.isEnabledFor(logging.INFO)
     rate, pieces = read_pipe(sys.stdin.buffer, raw_rate, "standard input")
     stream = Stream(pipeline, rate, wanted, partials=watched)
-    while True:
-        try:
-            piece = next(pieces, None)
-        except KeyboardInterrupt:  # The way to switch a microphone off.
-            excuse_interrupt()
-            piece = None
+    end_input_on_interrupt()  # That is how a microphone is switched off.
+    for piece in chain(pieces, [None]):
         if watched:
             click.echo("\r\033[K", nl=False, err=True)
         yield from stream.hear(piece)
-        if piece is None:
-            return
         if watched:
             click.echo(stream.partial.text[1 - shutil.get_terminal_size().columns :], nl=False, err=True)
 

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 _GRACE_SECONDS = 1.0
 _INTERRUPTED = 128 + signal.SIGINT
 
-_pressed = False
+_watching = _pressed = False
 _excused = 0  # Presses that a command has taken as input.
 
 
@@ -45,13 +45,23 @@ def was_interrupted() -> bool:
     return _pressed
 
 
-def excuse_interrupt() -> None:
-    """Let the command finish after this Ctrl-C. The next one ends it."""
-    global _pressed, _excused
-    _pressed, _excused = False, _excused + 1
+def end_input_on_interrupt() -> None:
+    """Let the next Ctrl-C end standard input, and only the one after that the command."""
+    usual = signal.getsignal(signal.SIGINT)
+
+    def hang_up(*_: object) -> None:
+        global _excused
+        _excused += 1
+        signal.signal(signal.SIGINT, usual)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # A waiting read starts again, and finds the end.
+
+    if _watching:
+        signal.signal(signal.SIGINT, hang_up)
 
 
 def _watch_for_interrupts() -> None:
+    global _watching
+    _watching = True
     listener, bell = socket.socketpair()
     bell.setblocking(False)
     signal.set_wakeup_fd(bell.detach())

@@ -3,6 +3,7 @@ import json
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -61,13 +62,15 @@ def test_a_pipe_that_closes_early_gives_the_words_so_far(arguments, length):
 
 def test_sentences_print_while_the_pipe_is_open_and_ctrl_c_gives_the_last(arguments):
     command = [sys.executable, "-m", "csrkit", *arguments]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A shell's background jobs ignore it.
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, preexec_fn=heed) as process:
         process.stdin.write(encoded(talk(SENTENCES[:1]), form="RAW"))
         process.stdin.flush()
         assert process.stdout.readline() == b"stdin-1\tab cd\n"
         # The silence is longer than a pipe's buffer, so all of the speech has been read when this returns.
-        process.stdin.write(encoded(np.append(talk(SENTENCES[1:2]), np.zeros(5 * RATE)), form="RAW"))
+        process.stdin.write(encoded(np.append(talk(SENTENCES[1:2]), np.zeros(9 * RATE)), form="RAW"))
         process.send_signal(signal.SIGINT)
+        process.wait(60)
         assert process.stdout.read() == b"stdin-2\tcab ad\n"
     assert process.returncode == 0
 

@@ -28,7 +28,7 @@ def model(tmp_path):
     """Its LM weight is so high, and its penalty so low, that it drops words."""
     model = tone_model()
     wide = dict.fromkeys(("beam", "word_beam", "phone_beam", "lattice_beam"), 100.0)
-    search = replace(model.config.search, lm_weight=400.0, word_penalty=-25.0, **wide)
+    search = replace(model.config.search, lm_weight=400.0, word_penalty=-28.5, **wide)
     replace(model, config=replace(model.config, search=search)).save(tmp_path / "model")
     return tmp_path / "model"
 
