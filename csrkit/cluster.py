@@ -94,7 +94,9 @@ def connected(local: Workers, address: str, shared: Path) -> Iterator[Cluster]:
         import dask
         from distributed import Client
     except ImportError as error:
-        raise CsrkitError("--scheduler needs Dask; install it with: pip install 'csrkit[dask]'") from error
+        raise CsrkitError(
+            "--scheduler needs Dask; install it with: pip install 'dask[distributed]'"
+        ) from error
     if not address.strip():  # Dask would start a cluster of its own.
         raise SettingError("--scheduler is empty; give the address that `dask scheduler` prints")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # What matters comes as an exception.

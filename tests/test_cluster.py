@@ -152,4 +152,4 @@ def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = run("decode", DEMO / "test.tsv", "--scheduler", "dask.json")
     assert (result.exit_code, result.stdout) == (1, "")
-    assert "pip install 'csrkit[dask]'" in result.stderr
+    assert "pip install 'dask[distributed]'" in result.stderr
