@@ -64,7 +64,7 @@ class Recognizer:
         return self._pipeline.transcribe(self._recording(audio, sample_rate), _wanted(nbest))
 
     def stream(self, sample_rate: int = 16_000, *, partials: bool = True, nbest: int = 0) -> Stream:
-        """Begin to recognise live speech. Without `partials` it takes less than half the time."""
+        """Begin to recognise live speech. Without `partials` it takes less time."""
         return Stream(self._pipeline, sample_rate, _wanted(nbest), partials)
 
     def align(
