@@ -9,6 +9,7 @@ import numpy as np
 
 from csrkit.corpus import Corpus, Utterance, split_words
 from csrkit.corpus.audio import audio_blocks
+from csrkit.corpus.lengths import stored_rate
 from csrkit.errors import CsrkitError
 from csrkit.lexicon import Lexicon, letter_lexicon
 from csrkit.parallel import Workers
@@ -28,7 +29,7 @@ _WORST = 20
 @dataclass(frozen=True)
 class _Sound:
     seconds: float
-    rate: int | None  # None where only ffmpeg reads the file.
+    rate: int | None  # None for an empty file or a pipe.
     peak: float
     clipped: float  # the share of the samples
     fit: dict[str, Any] | None
@@ -83,7 +84,7 @@ def check_corpus(
 
 
 def _listen(utterance: Utterance, aligner: "Aligner | None") -> _Sound:
-    rate = _stored_rate(utterance)
+    rate = stored_rate(utterance.audio)
     count, peak, saturated, flat = 0, 0.0, 0, 0
     # At the file's own rate, since resampling rounds a clipped wave off.
     for block in audio_blocks(utterance.audio, rate or _FALLBACK_RATE, utterance.start, utterance.end):
@@ -98,16 +99,6 @@ def _listen(utterance: Utterance, aligner: "Aligner | None") -> _Sound:
     clipped = max(saturated, flat * (peak >= _LEAST_CLIPPING_LEVEL)) / max(1, count)
     fit = None if aligner is None else _fit(utterance, aligner)
     return _Sound(count / (rate or _FALLBACK_RATE), rate, peak, clipped, fit)
-
-
-def _stored_rate(utterance: Utterance) -> int | None:
-    import soundfile
-
-    try:
-        with utterance.audio.open("rb") as file:
-            return int(soundfile.info(file).samplerate)
-    except (OSError, soundfile.SoundFileError):
-        return None  # Reading it will tell why.
 
 
 def _fit(utterance: Utterance, aligner: "Aligner") -> dict[str, Any]:

@@ -1,23 +1,18 @@
 """Any recording as mono samples at the rate that a model wants."""
 
 import io
-import logging
 import os
 import re
-import shutil
-import subprocess
-import tempfile
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from csrkit.corpus.ffmpeg import converted, seeks_well
 from csrkit.corpus.headers import with_length
 from csrkit.errors import CsrkitError
-from csrkit.storage import removing
-
-log = logging.getLogger("csrkit")
 
 LOWEST_RATE, HIGHEST_RATE = 1_000, 768_000
 BLOCK_SECONDS = 40
@@ -26,7 +21,8 @@ _READ_SAMPLES = 1 << 19
 _END_TOLERANCE_SECONDS = 0.5
 # A channel 20 dB below the loudest holds only hiss or crosstalk.
 _IDLE_POWER = 0.01
-_FFMPEG_SUFFIXES = (".m4a", ".aac", ".wma", ".amr", ".webm", ".mp4", ".mkv", ".mov", ".avi", ".3gp")
+# A compressed frame leans on those before it, so the first ones after a seek are garbled.
+_RUN_UP_SECONDS = 0.5
 
 
 def read_audio(
@@ -66,7 +62,9 @@ def _channels(path: Path, sample_rate: int, start: float | None, end: float | No
                 done += len(piece)
                 yield piece
         except soundfile.LibsndfileError as error:
-            for piece in _decode_with_ffmpeg(path, sample_rate, start, end, error.error_string):
+            reason = re.sub(r"^Error\s*:\s*", "", error.error_string).rstrip(".")
+            data = source.getvalue() if isinstance(source, io.BytesIO) else None
+            for piece in _decode_with_ffmpeg(path, data, reason, sample_rate, start, end):
                 yield piece[max(done, 0) :]
                 done -= len(piece)
 
@@ -128,11 +126,10 @@ def _decode(source: Any, sample_rate: int, start: float | None, end: float | Non
         rate = sound.samplerate
         _check_span(start, end, sound.frames / rate)
         first = round(max(start or 0, 0) * rate)
-        # An MP3 frame borrows bits from those before it, so the first ones after a seek are garbled.
-        # soundfile also seeks after every read, unless it takes the file for a stream.
+        # soundfile seeks after every read, unless it takes the file for a stream.
         sound.seekable = lambda: False
         if first:
-            run_up = min(first, rate // 2) if sound.format == "MP3" else 0
+            run_up = min(first, round(_RUN_UP_SECONDS * rate)) if sound.format == "MP3" else 0
             sound.seek(first - run_up)
             sound.read(run_up)
         frames = (sound.frames if end is None else round(end * rate)) - first
@@ -161,38 +158,22 @@ def _blocks(sound: Any, frames: int) -> Iterator[np.ndarray]:
 
 
 def _decode_with_ffmpeg(
-    path: Path, sample_rate: int, start: float | None, end: float | None, reason: str
+    path: Path, data: bytes | None, reason: str, sample_rate: int, start: float | None, end: float | None
 ) -> Iterator[np.ndarray]:
-    reason = re.sub(r"^Error\s*:\s*", "", reason).rstrip(".")
-    damaged = f"not audio, or damaged ({reason}); save it again as WAV or FLAC"
-    ffmpeg = shutil.which("ffmpeg")
-    if ffmpeg is None:
-        with path.open("rb") as file:
-            head = file.read(1024)
-        if path.suffix.lower() in _FFMPEG_SUFFIXES or head[4:8] == b"ftyp" or b"embedded-shorten" in head:
-            raise CsrkitError("this format needs ffmpeg; install ffmpeg, or convert the file to WAV or FLAC")
-        raise CsrkitError(damaged)
-    with removing(Path(tempfile.mkdtemp())) as folder:
-        converted = folder / "audio.wav"
-        # The whitelist keeps a playlist in disguise from fetching anything.
-        command = [ffmpeg, "-nostdin", "-v", "error", "-protocol_whitelist", "file"]
-        command += [
-            "-i",
-            f"file:{path.absolute()}",
-            "-vn",
-            "-c:a",
-            "pcm_f32le",
-            "-rf64",
-            "auto",
-            str(converted),
-        ]
-        run = subprocess.run(command, capture_output=True, check=False)
-        if run.returncode:
-            raise CsrkitError(damaged)
-        if run.stderr.strip():
-            log.warning("%s: damaged or cut off, so some of its audio may be missing; copy it again", path)
-        with converted.open("rb") as file:
-            yield from _decode(file, sample_rate, start, end)
+    origin = max(0.0, (start or 0) - _RUN_UP_SECONDS) if seeks_well(path) else 0.0
+    with converted(path, reason, origin, data) as (rate, channels, blocks):
+        first = round(((start or 0) - origin) * rate)
+        last = sys.maxsize if end is None else round((end - origin) * rate)
+
+        def span() -> Iterator[np.ndarray]:
+            count = 0
+            for block in blocks:
+                yield block[max(0, first - count) : last - count]
+                if (count := count + len(block)) >= last:
+                    return
+            _check_span(start, end, origin + count / rate)
+
+        yield from _resampled(span(), rate, sample_rate, channels)
 
 
 def check_rate(rate: int) -> None:

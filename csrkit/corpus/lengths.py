@@ -1,8 +1,10 @@
-"""How long a recording is, without decoding all of it."""
+"""How long a recording is, and at what rate, without decoding all of it."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from csrkit.corpus.audio import LOWEST_RATE, read_audio
+from csrkit.corpus.ffmpeg import converted
 from csrkit.errors import CsrkitError
 
 
@@ -14,6 +16,19 @@ def claimed_seconds(path: Path) -> float:
         return float(soundfile.info(path).duration) if path.is_file() else 0.0
     except (RuntimeError, TypeError, ValueError, OSError):
         return 0.0
+
+
+def stored_rate(path: Path) -> int | None:
+    """None for a file that cannot be read, or only once."""
+    import soundfile
+
+    with suppress(OSError, CsrkitError):
+        if path.is_file():
+            with suppress(soundfile.SoundFileError), path.open("rb") as file:
+                return int(soundfile.info(file).samplerate)
+            with converted(path, "") as sound:
+                return sound.rate
+    return None
 
 
 def lasts_beyond(path: Path, seconds: float) -> bool:

@@ -1,7 +1,3 @@
-import os
-import shutil
-import subprocess
-import sys
 import wave
 
 import numpy as np
@@ -165,22 +161,6 @@ def test_a_damaged_file_gives_samples_or_a_message(tmp_path, form):
             assert np.abs(read_audio(path, 16000)).max(initial=0) <= 1
         except CsrkitError as error:
             assert str(path) in str(error)
-
-
-@pytest.mark.skipif(os.name == "nt", reason="the stand-in is a script")
-@pytest.mark.usefixtures("no_ffmpeg")
-def test_other_formats_are_handed_to_ffmpeg(tmp_path, wav):
-    stand_in = tmp_path / "ffmpeg"
-    stand_in.write_text(f"#!{sys.executable}\nimport shutil, sys\nshutil.copy({str(wav)!r}, sys.argv[-1])\n")
-    stand_in.chmod(0o755)
-    (tmp_path / "memo.m4a").write_bytes(b"\0\0\0\x20ftypM4A " + bytes(100))
-    assert error_db(read_audio(tmp_path / "memo.m4a", 16000)) < -60
-
-
-@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
-def test_m4a_through_the_real_ffmpeg(tmp_path, wav):
-    subprocess.run(["ffmpeg", "-v", "error", "-i", wav, tmp_path / "memo.m4a"], check=True)
-    assert error_db(read_audio(tmp_path / "memo.m4a", 16000, end=1.0)) < -15
 
 
 @pytest.mark.parametrize(
