@@ -2,7 +2,6 @@
 
 import threading
 import uuid
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -16,40 +15,19 @@ from csrkit.errors import CsrkitError
 from csrkit.finishing import Heard, Wanted
 from csrkit.parallel import Workers
 from csrkit.pipeline import Pipeline
-from csrkit.statistics import Statistics
+from csrkit.statistics import Statistics, Totals
 
 _GROUP_UTTERANCES = 16
 _LEAST_GROUPS = 200  # A few recordings may be long ones, so they go one by one.
 _LOADING = threading.Lock()
 
 Outcome = tuple[list[Heard], CsrkitError | None]  # The sentences, and what stopped them.
-Totals = tuple[dict[str, float], Counter[str], float]
 
 
 @dataclass(frozen=True)
 class _Source:
     run: uuid.UUID  # The files may change between two commands.
     arguments: tuple[Any, ...]  # of `Pipeline.load`
-
-
-class _Shared(Statistics):
-    """Sums that can be sent, and added to those of another process."""
-
-    _elsewhere = 0.0
-
-    def totals(self) -> Totals:
-        return self._seconds, self._counts, self._audio_seconds
-
-    def include(self, totals: Totals) -> None:
-        seconds, counts, audio_seconds = totals
-        self.add(audio_seconds, **counts)
-        self._seconds = {stage: own + seconds[stage] for stage, own in self._seconds.items()}
-        self._elsewhere += sum(seconds.values())
-
-    def summary(self) -> dict[str, Any]:
-        summary = super().summary()
-        summary["stage_seconds"]["other"] = summary["cpu_seconds"]
-        return summary | {"cpu_seconds": round(summary["cpu_seconds"] + self._elsewhere, 3)}
 
 
 def hear_on_cluster(
@@ -66,13 +44,12 @@ def hear_on_cluster(
         [replace(utterances[i], audio=utterances[i].audio.absolute()) for i in group] for group in groups
     )
     results = zip(groups, pool.map(partial(_hear, source, wanted), tasks), strict=True)
-    pipeline.statistics = statistics = _Shared()
     ready: dict[int, Outcome] = {}
     for place in range(len(utterances)):
         while place not in ready:
             group, (outcomes, totals) = next(results)
             ready.update(zip(group, outcomes, strict=True))
-            statistics.include(totals)
+            pipeline.statistics.include(totals)
         yield _replayed(*ready.pop(place))
 
 
@@ -114,7 +91,7 @@ def _hear(source: _Source, wanted: Wanted, utterances: list[Utterance]) -> tuple
     forget_messages()
     if not hasattr(thread, "pipeline"):
         thread.pipeline = loaded.with_settings(loaded.settings)
-    thread.pipeline.statistics = statistics = _Shared()
+    thread.pipeline.statistics = statistics = Statistics()
     outcomes: list[Outcome] = []
     for sentences in thread.pipeline.hear_all(utterances, Workers(None, 1), wanted):
         heard, problem = [], None

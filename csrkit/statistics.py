@@ -5,9 +5,17 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 STAGES = ("audio", "frontend", "scoring", "search", "adaptation", "lattices")
+
+
+class Totals(NamedTuple):
+    """The sums of a `Statistics`, which can be sent to another process."""
+
+    seconds: dict[str, float]
+    counts: dict[str, int]
+    audio_seconds: float
 
 
 class Statistics:
@@ -18,6 +26,7 @@ class Statistics:
         self._seconds = dict.fromkeys(STAGES, 0.0)
         self._counts: Counter[str] = Counter()
         self._audio_seconds = 0.0
+        self._elsewhere = 0.0  # The CPU seconds of other processes.
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
@@ -34,9 +43,21 @@ class Statistics:
             self._audio_seconds += audio_seconds
             self._counts.update(counts)
 
+    def totals(self) -> Totals:
+        with self._lock:
+            return Totals(dict(self._seconds), dict(self._counts), self._audio_seconds)
+
+    def include(self, totals: Totals) -> None:
+        """Add the work of another process."""
+        self.add(totals.audio_seconds, **totals.counts)
+        with self._lock:
+            for stage, seconds in totals.seconds.items():
+                self._seconds[stage] += seconds
+                self._elsewhere += seconds
+
     def summary(self) -> dict[str, Any]:
         """`cpu_seconds` is the whole process's. What no stage accounts for, mostly start-up, is `other`."""
-        cpu, frames = time.process_time(), max(self._counts["frames"], 1)
+        cpu, frames = time.process_time() + self._elsewhere, max(self._counts["frames"], 1)
         stages = {**self._seconds, "other": max(0.0, cpu - sum(self._seconds.values()))}
         return {
             "utterances": self._counts["utterances"],
