@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 log = logging.getLogger("csrkit")
 
 # WAV lengths from here up are what streaming programs write for "unknown".
-_UNKNOWN_LENGTH = 0x7FFF0000
+UNKNOWN_LENGTH = 0x7FFF0000
 # By the two version bits of a frame's header: MPEG 1, 2 and 2.5.
 _MP3_RATES = {3: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 8000)}
 _SMALLEST_MP3_FRAME = 24
@@ -58,7 +58,7 @@ def _mended_wav(file: BinaryIO, head: bytes, size: int, path: Path) -> Mend | No
             if length == 0 and present and int.from_bytes(head[4:8], "little") + 8 != size:
                 unknown = b"\xff" * 4
                 return b"RIFF" + unknown + head[8 : place + 4] + unknown, place + 8
-            if present + 1 < length < _UNKNOWN_LENGTH:
+            if present + 1 < length < UNKNOWN_LENGTH:
                 log.warning(
                     "%s: cut off after %d%% of its audio; copy it again", path, 100 * present // length
                 )

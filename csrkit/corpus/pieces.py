@@ -1,6 +1,7 @@
 """Audio that comes in pieces: from a caller, or through a pipe."""
 
 import io
+import logging
 import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -8,11 +9,15 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from csrkit.corpus.audio import check_rate
+from csrkit.corpus.headers import UNKNOWN_LENGTH
 from csrkit.errors import CsrkitError
+
+log = logging.getLogger("csrkit")
 
 _CHUNKS_A_SECOND = 50
 _LONGEST_HEADER = 1 << 24
-_UNKNOWN_LENGTH = 0x7FFF0000
+# Other bytes, read as 16-bit samples, leap by about 0.6 of full scale from each to the next. Sound does not.
+_LEAP, _LEAP_SAMPLES, _LEAP_CHECKS = 0.35, 8000, 10
 # By a WAV header's format tag and bits.
 _SUBTYPES = {
     (1, 8): "PCM_U8",
@@ -25,16 +30,9 @@ _SUBTYPES = {
     (7, 8): "ULAW",
 }
 _OTHER_FORMATS = (
-    b"fLaC",
-    b"OggS",
-    b"ID3\x02",
-    b"ID3\x03",
-    b"ID3\x04",
-    b"NIST",
-    b"FORM",
-    b".snd",
-    b"\x1aE\xdf\xa3",
-)
+    b"fLaC", b"OggS", b"ID3\x02", b"ID3\x03", b"ID3\x04", b"NIST", b"FORM", b".snd", b"caff", b"FLV\x01",
+    b"\x1aE\xdf\xa3", b"G@\x11\x10", b"G@\0\x10", b"\0\0\x01\xba",  # Matroska, and MPEG's streams.
+)  # fmt: skip
 _CURE = "name the file instead, or pipe it through: ffmpeg -i - -f wav -"
 
 
@@ -95,7 +93,20 @@ def read_pipe(pipe: BinaryIO, raw_rate: int, name: str) -> tuple[int, Iterator[n
         return rate, _pieces(pipe, b"", length, channels, width, subtype)
     if head.startswith(_OTHER_FORMATS) or head[4:8] == b"ftyp":
         raise CsrkitError(f"{name}: a pipe must carry WAV or raw 16-bit samples; {_CURE}")
-    return raw_rate, _pieces(pipe, head, None, 1, 2, "PCM_16")
+    log.info("%s: no WAV header, so read as 16-bit mono at %d Hz; --rate gives another", name, raw_rate)
+    return raw_rate, _if_sound(_pieces(pipe, head, None, 1, 2, "PCM_16"), name)
+
+
+def _if_sound(pieces: Iterator[np.ndarray], name: str) -> Iterator[np.ndarray]:
+    """MP3 or AAC without a header, floats and big-endian samples would pass for loud noise."""
+    held, checks = np.zeros(0, np.float32), _LEAP_CHECKS
+    for piece in pieces:
+        held = np.concatenate([held, piece]) if checks else held
+        while checks and len(held) >= _LEAP_SAMPLES:
+            if np.abs(np.diff(held[:_LEAP_SAMPLES])).mean() > _LEAP:
+                raise CsrkitError(f"{name}: not 16-bit little-endian samples; {_CURE}")
+            held, checks = held[_LEAP_SAMPLES:], checks - 1
+        yield piece
 
 
 def _wav_header(pipe: BinaryIO, name: str) -> tuple[int, int, int, str, int | None]:
@@ -113,7 +124,7 @@ def _wav_header(pipe: BinaryIO, name: str) -> tuple[int, int, int, str, int | No
     if (tag, bits) not in _SUBTYPES or not 1 <= channels <= 64:
         raise CsrkitError(f"{name}: this kind of WAV cannot be read from a pipe; {_CURE}")
     length = int.from_bytes(chunk[4:], "little")
-    return rate, channels, bits // 8, _SUBTYPES[tag, bits], length if 0 < length < _UNKNOWN_LENGTH else None
+    return rate, channels, bits // 8, _SUBTYPES[tag, bits], length if 0 < length < UNKNOWN_LENGTH else None
 
 
 def _pieces(

@@ -77,7 +77,14 @@ def test_sentences_print_while_the_pipe_is_open_and_ctrl_c_gives_the_last(argume
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(encoded(np.zeros(99), form="FLAC"), "must carry WAV"), (b"RIFF....WAVEfmt ", "cut off")],
+    [
+        (encoded(np.zeros(99), form="FLAC"), "must carry WAV"),
+        (b"RIFF....WAVEfmt ", "cut off"),
+        (encoded(talk(SENTENCES), subtype="MPEG_LAYER_III", form="MP3") * 9, "not 16-bit"),
+        (talk(SENTENCES).astype("<f4").tobytes(), "not 16-bit"),
+        ((talk(SENTENCES) * 32767).astype(">i2").tobytes(), "not 16-bit"),
+    ],
+    ids=["flac", "cut", "mp3", "floats", "big-endian"],
 )
 def test_other_pipes_are_refused(arguments, data, message):
     result = CliRunner().invoke(main, arguments, input=data)
