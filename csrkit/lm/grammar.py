@@ -13,7 +13,7 @@ from csrkit.corpus import fold
 from csrkit.errors import CsrkitError
 from csrkit.lm.automaton import EOS, MARKERS, Automaton, AutomatonArrays
 from csrkit.lm.jsgf import Choice, Expansion, Grammar, Reference, Series, Words, is_jsgf, parse_jsgf
-from csrkit.lm.source import read_text
+from csrkit.lm.source import read_text, without_list_mark
 
 MAX_STATES = 500_000
 MAX_ARCS = 2_000_000
@@ -21,7 +21,6 @@ MAX_RULE_DEPTH = 1_000
 
 _COMMENT = re.compile(r"\s*(?:#(?!ABNF)|//)")
 _OTHER_NOTATION = re.compile(r"[|\[\]{}]|<\?xml|<grammar|#ABNF")
-_NUMBERING = re.compile(r"^\s*\d{1,4}[.)]\s+(?=\S)")
 _EMPTY = -1  # In place of a word, on an arc that reads none.
 _END = 0  # The state after a sentence.
 
@@ -48,7 +47,7 @@ def read_grammar(path: Path) -> Grammar:
                 '"public <answer> = yes | no;"'
             )
         if any(map(str.isalnum, line)) and not _COMMENT.match(line):
-            phrase = _NUMBERING.sub("", fold(line)).strip()
+            phrase = without_list_mark(fold(line)).strip()
             phrases.setdefault(phrase, Words(phrase, f"{path}:{number}"))
     if not phrases:
         raise CsrkitError(f"{path}: holds no phrases; write what may be said, a phrase a line, or JSGF")

@@ -11,6 +11,12 @@ from csrkit.errors import CsrkitError
 MAX_BYTES = 16 << 20
 
 _DECLARED_ENCODING = re.compile(rb"\s*#JSGF[ \t]+\S+[ \t]+([\w.-]+)", re.IGNORECASE)
+_LIST_MARK = re.compile(r"^\s*(?:\d{1,4}[.)]|[-*•–])\s+(?=\S)")
+
+
+def without_list_mark(line: str) -> str:
+    """A line without its number or bullet."""
+    return _LIST_MARK.sub("", line)
 
 
 def read_text(path: Path) -> str:

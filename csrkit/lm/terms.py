@@ -10,7 +10,7 @@ from csrkit.corpus import fold
 from csrkit.errors import CsrkitError
 from csrkit.lexicon.arpabet import is_arpabet, without_stress
 from csrkit.lm.automaton import MARKERS
-from csrkit.lm.source import read_text
+from csrkit.lm.source import read_text, without_list_mark
 
 log = logging.getLogger("csrkit")
 
@@ -23,6 +23,7 @@ _SEPARATOR = re.compile(r"\t|[|=,;](?<![0-9],(?=[0-9]))")
 _COMMENT = re.compile(r"(?:^|\s)(?:#(?:\s|$)|//|;;).*|^\s*#.*")
 _NAMED_BOOST = re.compile(r"(?:\s*\bboost\s*[=:]|(?<![0-9]):)\s*(?=[0-9.]+$)", re.IGNORECASE)
 _VARIANT = re.compile(r"(?<=\S)\(\d+\)$")
+_OTHER_NOTATION = re.compile(r"[\[\]{}^]|\s\(")  # JSON, "term^5", or a pronunciation in brackets.
 _HEADER = re.compile(r"(?:word|term|name)s?(?:\s*[\t|,;]\s*(?:pronunciation|phones|boost))+", re.IGNORECASE)
 
 
@@ -42,7 +43,7 @@ def read_terms(path: Path, model_phones: Sequence[str]) -> list[Term]:
     terms: list[Term] = []
     numbered = []
     for number, line in lines:
-        text = _COMMENT.sub("", line).strip()
+        text = without_list_mark(_COMMENT.sub("", line)).strip()
         if len(text) > MAX_TERM_LETTERS:
             raise CsrkitError(
                 f"{path}:{number}: more than {MAX_TERM_LETTERS} characters; write a term a line"
@@ -114,9 +115,9 @@ def _term(text: str, phones: _Phones, place: str) -> Term:
         )
     # "Smith, John" and "Anna, Bob" must not be taken for a word and how it sounds.
     loose = not re.search("[\t|=]", text) and sounds and not phones.are_meant(sounds[0])
-    if len(boosts) > 1 or len(sounds) > 1 or loose:
+    if len(boosts) > 1 or len(sounds) > 1 or loose or _OTHER_NOTATION.search(" ".join(words)):
         raise CsrkitError(
-            f'{place}: write one term a line, without commas, as "term | pronunciation | boost"'
+            f'{place}: write one term a line, without commas or brackets, as "term | pronunciation | boost"'
         )
     boost = float(boosts[0][0].replace(",", ".")) if boosts else 1.0
     if not 1e-9 <= boost <= 1e9:

@@ -38,6 +38,8 @@ def read(tmp_path_factory):
         ("Nguyen = win", (("Nguyen",), "", ("win",), 1)),
         ("Quilter:3", (("Quilter",), "", (), 3)),
         ("Quilter K W IH L T ER boost=3", (("Quilter",), "K W IH L T ER", (), 3)),
+        ("12. Quilter", (("Quilter",), "", (), 1)),
+        ("• New York | 2", (("New", "York"), "", (), 2)),
         ("C#", (("C#",), "", (), 1)),
     ],
 )
@@ -56,6 +58,8 @@ def test_a_number_after_a_space_is_pointed_out(read, caplog):
         ("Quilter K W IX L T ER", 'phone "IX" is not in the model'),
         ("Quilter | -2", "a boost is a factor"),
         ("Anna, Bob", "one term a line"),
+        ("Nguyen (win)", "without commas or brackets"),
+        ('["Quilter"]', "without commas or brackets"),
         ("| 3", "must start with a term"),
     ],
 )
