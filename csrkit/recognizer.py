@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from io import IOBase
 from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -47,6 +48,10 @@ class Recognizer:
         and `words` a list of names and terms to add. `config` is a preset, such as
         "fast", or a TOML file, and `settings` go on top of it: {"search.beam": 14}.
         """
+        files = {"model": model, "lm": lm, "lexicon": lexicon, "grammar": grammar, "words": words}
+        for name, value in (files | {"config": config}).items():
+            if not isinstance(value, str | PathLike | None):
+                raise CsrkitError(f"{name}: must be a path, not a {type(value).__name__}; save it as a file")
         configs = [] if config is None else [fspath(config)]
         assignments = [
             f"{key}={str(value).lower() if isinstance(value, bool) else value}"
@@ -74,6 +79,8 @@ class Recognizer:
 
         Raises CsrkitError if the text is not the recording's.
         """
+        if not isinstance(text, str):
+            raise CsrkitError(f"text: must be the words as one string, not a {type(text).__name__}")
         return self._aligner.align(self._recording(audio, sample_rate), text)
 
     @cached_property
@@ -89,6 +96,10 @@ class Recognizer:
             if sample_rate is not None:
                 raise CsrkitError(f"{audio}: a file states its own rate; give sample_rate with samples only")
             return Utterance(Path(audio).stem, Path(audio))
+        if isinstance(audio, bytes | bytearray | IOBase):
+            raise CsrkitError(
+                'audio: must be a path or an array; for raw 16-bit bytes, give numpy.frombuffer(data, "<i2")'
+            )
         if sample_rate is None:
             raise CsrkitError("the rate of these samples is unknown; give it, as in sample_rate=16000")
         return prepare_samples(audio, sample_rate, self._pipeline.acoustics.frontend.sample_rate)

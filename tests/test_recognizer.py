@@ -51,6 +51,15 @@ def test_silence_has_no_words(recognizer, samples):
     assert recognizer.transcribe(samples, sample_rate=RATE) == csrkit.Transcript("", ())
 
 
+def test_arguments_of_the_wrong_kind_are_explained(recognizer, folder, tmp_path):
+    with pytest.raises(csrkit.CsrkitError, match="grammar: must be a path, not a list"):
+        csrkit.Recognizer.load(folder, grammar=["ab", "cd"])
+    with pytest.raises(csrkit.CsrkitError, match="text: must be the words"):
+        recognizer.align(speak("ab"), tmp_path / "a.txt", RATE)
+    with pytest.raises(csrkit.CsrkitError, match="frombuffer"):
+        recognizer.transcribe(bytes(100), RATE)
+
+
 def test_bad_audio_is_explained(recognizer, tmp_path):
     with pytest.raises(csrkit.CsrkitError, match="sample_rate=16000"):
         recognizer.transcribe(speak("ab"))
