@@ -2,6 +2,7 @@
 
 import html
 import json
+import logging
 import re
 import sys
 import tempfile
@@ -16,6 +17,8 @@ from typing import NamedTuple, TextIO
 from csrkit import subtitles
 from csrkit.errors import SettingError
 from csrkit.transcript import Transcript, joined
+
+log = logging.getLogger("csrkit")
 
 _UNSAFE_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]|^\.|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))', re.I)
 _NAME_BYTES = 200
@@ -205,6 +208,9 @@ def destinations(form: str, out: Path | None, names: Sequence[str]) -> list[Path
 @contextmanager
 def open_output(form: str, out: Path | None, names: Sequence[str]) -> Iterator[Writer]:
     """A writer of the recordings `names` to standard output, to the file `out` or into the folder `out`."""
+    meant = [name for name, other in FORMATS.items() if out and other.suffix.lower() == out.suffix.lower()]
+    if meant and meant[0] not in (form, "text"):
+        log.warning("%s: is written as %s, whatever its name; for %s, add --format %s", out, form, *meant * 2)
     with ExitStack() as stack:
         if files := _file_each(form, out, names):
             yield _Folder(form, files, stack)

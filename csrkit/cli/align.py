@@ -27,10 +27,16 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 @click.command("align")
 @click.argument("inputs", metavar="CORPUS...", nargs=-1, required=True, type=PATH)
-@click.option("--text", type=PATH, metavar="FILE", help="The text of a single recording.")
+@click.option("--text", type=PATH, metavar="FILE", help="The text or subtitles of a single recording.")
 @click.option("--model", type=PATH, metavar="MODEL", help="A model's folder. [default: the English model]")
 @click.option("--lexicon", type=PATH, metavar="FILE", help="A dictionary to use instead of the model's.")
-@click.option("--format", "form", type=click.Choice(_TIMED_FORMATS), default="json", show_default=True)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(_TIMED_FORMATS, case_sensitive=False),
+    default="json",
+    show_default=True,
+)
 @click.option("--out", type=PATH, help="Write to this file, or with srt, vtt and textgrid into this folder.")
 @click.option("--plot", type=PATH, help="Draw in this .png, .svg or .pdf file, or into this folder.")
 @jobs_option
@@ -50,6 +56,7 @@ def command(
     do not fit the audio are marked. An audio file's text is the .txt file beside it, or --text.
     """
     from csrkit.aligner import Aligner, describe
+    from csrkit.corpus.folders import texts_beside
     from csrkit.lexicon import read_lexicon
     from csrkit.model import Model
     from csrkit.parallel import workers
@@ -59,12 +66,7 @@ def command(
     utterances, names = corpus.utterances, [utterance.id for utterance in corpus.utterances]
     pictures = _pictures(plot, names)
     audio = {utterance.audio for utterance in utterances}
-    beside = [
-        file
-        for path in audio
-        for suffix in (".txt", ".lab")
-        for file in (path.with_suffix(suffix), Path(f"{path}{suffix}"))
-    ]
+    beside = [file for path in audio for file in texts_beside(path)]
     written = [*destinations(form, out, names), *pictures.values()]
     # The many files of a folder have other suffixes than a corpus has, and comparing them all is slow.
     named = [path for path in written if path in (out, plot) or len(names) == 1]
@@ -114,14 +116,15 @@ def command(
 
 
 def _read(inputs: tuple[Path, ...], text: Path | None) -> "Corpus":
-    from csrkit.corpus import read_corpus, read_lines
+    from csrkit.corpus import read_corpus
+    from csrkit.corpus.captions import read_transcript
 
     corpus = read_corpus(inputs, transcripts=text is None)
     if text is None:
         return corpus
     if len(corpus.utterances) > 1:
         raise click.UsageError(f"--text goes with one recording, not {len(corpus.utterances)}")
-    return replace(corpus, utterances=[replace(corpus.utterances[0], text=" ".join(read_lines(text)))])
+    return replace(corpus, utterances=[replace(corpus.utterances[0], text=read_transcript(text))])
 
 
 def _pictures(plot: Path | None, names: list[str]) -> dict[str, Path]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
+from csrkit.corpus.captions import read_transcript
 from csrkit.corpus.kaldi import read_table
 from csrkit.corpus.paths import is_audio
 from csrkit.corpus.text import read_lines
@@ -77,13 +78,21 @@ def _pair(recordings: Sequence[Path], chapters: Sequence[Path], transcripts: boo
     return corpus
 
 
+def texts_beside(audio: Path) -> list[Path]:
+    """Where a recording's transcript is looked for, in order."""
+    return [
+        path
+        for suffix in _TEXT_SUFFIXES
+        for path in (audio.with_suffix(suffix), audio.with_name(audio.name + suffix))
+    ]
+
+
 def _transcript(audio: Path, texts: dict[Path, str]) -> str:
     if (text := texts.get(audio.with_suffix(""))) is not None:
         return text
-    for suffix in _TEXT_SUFFIXES:
-        for path in (audio.with_suffix(suffix), audio.with_name(audio.name + suffix)):
-            if path.is_file():
-                return " ".join(" ".join(read_lines(path)).split())
+    for path in texts_beside(audio):
+        if path.is_file():
+            return read_transcript(path)
     raise CsrkitError(f"{audio}: no transcript; write its words in {audio.stem}.txt beside it")
 
 

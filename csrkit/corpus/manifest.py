@@ -81,9 +81,13 @@ def read_manifest(path: Path, transcripts: bool) -> Corpus:
 def _checked_header(path: Path, lines: Sequence[str], transcripts: bool) -> Header:
     header = find_header(lines)
     if header is None:
+        hint = (
+            ". A transcript is not named as an input: it lies beside its recording, or follows align's --text"
+        )
+        hint *= path.suffix.lower() in (".txt", ".lab", ".srt", ".vtt")
         raise CsrkitError(
             f'{path}: no header with an "audio" column; a manifest starts with a row such as "audio,text", '
-            "parted by tabs, commas or semicolons"
+            "parted by tabs, commas or semicolons" + hint
         )
     if transcripts and "text" not in header.columns:
         raise CsrkitError(

@@ -49,6 +49,8 @@ def utf8_blocks(path: Path) -> Iterator[bytes]:
     name = "standard input" if str(path) == "-" else str(path)
     chunks = _chunks(path, name)
     head = next(chunks, b"")
+    if head.startswith((b"{\\rtf", b"%PDF-")):
+        raise CsrkitError(f"{name}: an RTF or PDF document; save it as plain text")
     if codec := wide_encoding(head):
         chunks = _transcoded(chain([head], chunks), codec, name)
     else:

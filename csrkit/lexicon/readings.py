@@ -12,6 +12,9 @@ Reading = tuple[str, ...]
 _MOST_READINGS = 12
 _LONGEST_WORD = 100  # Characters. A longer one is not pronounced.
 _SCALES = ("thousand", "million", "billion", "trillion")
+_SHORT_SCALES = {"k": "thousand", "m": "million", "b": "billion", "bn": "billion", "tn": "trillion"}
+_SCALED = re.compile(rf"([$£€¥]?)([0-9]+(?:\.[0-9]+)?)({'|'.join(_SHORT_SCALES)})")
+_DOMAIN = re.compile(r"(?:com|org|net|edu|gov|io|co|uk)\b")
 _ABBREVIATIONS = {
     "mr": "mister", "mrs": "missus", "dr": "doctor|drive", "st": "saint|street", "prof": "professor",
     "mt": "mount", "capt": "captain", "col": "colonel", "gen": "general", "lt": "lieutenant",
@@ -21,7 +24,7 @@ _ABBREVIATIONS = {
     "km": "kilometers", "kg": "kilograms", "cm": "centimeters", "mm": "millimeters", "ft": "feet",
     "lb": "pounds", "lbs": "pounds", "oz": "ounces", "mph": "miles per hour|miles an hour",
     "jan": "january", "feb": "february", "aug": "august", "sept": "september", "oct": "october",
-    "nov": "november", "dec": "december",
+    "nov": "november", "dec": "december", "am": "a.m.", "pm": "p.m.",
 }  # fmt: skip
 _ORDINAL = "st|nd|rd|th|er|re|ème|e|\\.?º|\\.?ª"
 _PART = re.compile(
@@ -82,10 +85,23 @@ class Reader:
         elif not texts or not core.replace("'", "").isalpha():
             parts = [self._part(match) for match in _PART.finditer(core)]
             texts += map(" ".join, _combinations(parts))
-        if core[0].isdigit() and word[: inner[0]].endswith("-") and self._numerals.language == "en":
-            texts = [*([] if self._literal else texts), *(f"minus {text}" for text in texts[:4])]
+        if any(map(str.isdigit, core)) and self._numerals.language == "en":
+            texts = self._with_signs(word[: inner[0]], core, texts)
         texts += [] if self._literal else self._expansions(written, core, dotted)
         return list(dict.fromkeys(tuple(text.split()) for text in texts if text.strip()))
+
+    def _with_signs(self, before: str, core: str, texts: list[str]) -> list[str]:
+        """English numbers that a sign or a letter beside them changes: "-5", ".5" and "$5m"."""
+        if scaled := _SCALED.fullmatch(core):
+            sign, number, scale = scaled.groups()
+            tail = f"{_SHORT_SCALES[scale]} {SYMBOLS['en'].get(sign, '')}"
+            amounts = [f"{text} {tail}" for text in self._numerals.read(number, None, None)[:1]]
+            texts = amounts if sign else [*texts, *amounts]
+        if core[0].isdigit() and before.endswith("-"):
+            return [*([] if self._literal else texts), *(f"minus {text}" for text in texts[:4])]
+        if core.isdigit() and before.endswith(".") and not before.endswith(".."):
+            return [*self._numerals.read(f"0.{core}", None, None), *([] if self._literal else texts)]
+        return texts
 
     def _expansions(self, written: str, core: str, dotted: str) -> list[str]:
         extras = (_ABBREVIATIONS.get(dotted) or _ABBREVIATIONS.get(core, "")).split("|")
@@ -115,6 +131,8 @@ class Reader:
                 and self._numerals.language == "en"
             ):
                 return ["", "to"]
+            if symbol == "." and _DOMAIN.match(after) and self._known("dot"):
+                return ["dot", ""]
             return SYMBOLS.get(self._numerals.language, {}).get(symbol, "").split("|")
         return self._numerals.read(match["number"], match["ending"], match["currency"])
 

@@ -54,6 +54,27 @@ def test_text_names_the_words_of_one_recording(align, corpus, tmp_path):
     assert align(corpus, "--text", tmp_path / "script").exit_code == 2
 
 
+@pytest.mark.parametrize(
+    "subtitles",
+    [
+        "1\r\n0:00:09,000 --> 0:00:10,000\r\n{\\an8}<i>ab</i>\r\n\r\n2\r\n0:00:11,000 --> 0:00:12,000\r\ncd",
+        "1\n0:00:09,000 --> 0:00:10,000\nab\n2\n0:00:11,000 --> 0:00:12,000\ncd\n",
+        "WEBVTT\n\nNOTE by me\n\nintro\n00:09.000 --> 00:10.000 line:0\n<v Ann>ab&nbsp;\nc<00:09.500>d\n",
+    ],
+    ids=["srt", "no blank lines", "vtt"],
+)
+def test_subtitles_give_only_their_words(align, corpus, tmp_path, subtitles):
+    (tmp_path / "old").write_bytes(subtitles.encode())
+    assert json.loads(align(corpus / "one.wav", "--text", tmp_path / "old").stdout)["text"] == "ab cd"
+
+
+def test_usual_slips_are_pointed_out(align, corpus, tmp_path):
+    assert "add --format textgrid" in align(corpus / "one.wav", "--out", tmp_path / "a.TextGrid").stderr
+    assert "--text" in align(corpus / "one.wav", corpus / "one.txt").stderr
+    (corpus / "one.txt").write_text(r"{\rtf1\ansi ab cd}")
+    assert "one.txt: an RTF or PDF document" in align(corpus / "one.wav").stderr
+
+
 def test_the_text_is_never_written_over(align, corpus):
     assert align(corpus / "two.wav", "--out", corpus / "two.txt").exit_code == 2
     assert (corpus / "two.txt").read_text() == "cab ad"

@@ -6,7 +6,7 @@ from csrkit.lexicon.readings import Reader
 
 ENGLISH = (
     "one two three four five six seven eight nine ten the well known 'em doctor don't fourteenth"
-    " kilometers q e d"
+    " kilometers q e d a.m. dot"
 )
 SPANISH = "uno dos tres cuatro cinco seis siete ocho nueve diez"
 
@@ -36,6 +36,11 @@ def readings(text, known=ENGLISH):
         ("3/4", "three quarters"),
         ("5km", "five kilometers"),
         ("-5", "minus five"),
+        (".5", "point five"),
+        ("$1.5bn", "one point five billion dollars"),
+        ("10k", "ten thousand"),
+        ("10am", "ten a.m."),
+        ("well.com", "well dot com"),
         ("1914–1918", "nineteen fourteen to nineteen eighteen"),
         ("“Well-known,”", "well known"),
         ("two—three", "two three"),
