@@ -92,6 +92,15 @@ def test_cut_gives_short_pieces_without_what_does_not_fit(aligner, tmp_path):
         assert inside == piece.text.split()
 
 
+def test_a_misfit_inside_a_phrase_costs_only_its_neighbours(aligner, tmp_path):
+    spoken = ["abcd", "bdac", "badc", "acbd", "cabd", "adbc", "bacd", "cbad", "bcad", "abdc", "acdb"]
+    audio = record(tmp_path / "a.wav", "".join(spoken))
+    pieces = cut(aligner, Utterance("a", audio, " ".join([*spoken[:5], "cdcdcdcd", *spoken[6:]])))
+    assert [piece.text.split() for piece in pieces] == [spoken[:4], spoken[7:]]
+    borders = [PAUSE_SECONDS + 4 * LETTER_SECONDS * words for words in (4, 7)]
+    assert [pieces[0].end, pieces[1].start] == pytest.approx(borders, abs=0.025)
+
+
 def test_the_english_model_aligns_real_speech(corpora):
     utterance = read_corpus([corpora / "librispeech/dev/1272/128104/1272-128104-0000.opus"]).utterances[0]
     text = "Mr. Quilter is the apostle of the 1984 classes, and we are glad to welcome his gospel."

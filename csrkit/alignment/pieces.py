@@ -1,4 +1,4 @@
-"""Cutting an aligned recording, at its pauses, into pieces whose words all fit."""
+"""Cutting an aligned recording, at its pauses and round its misfits, into pieces whose words all fit."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -9,6 +9,7 @@ from csrkit.alignment.window import Placed
 
 _LONGEST_SECONDS = 20.0
 _PAUSE_SECONDS, _LONG_PAUSE_SECONDS = 0.09, 2.0
+_LEAST_BROKEN_SECONDS = 1.0  # A piece that is cut out of a phrase needs enough speech for its normalisation.
 _MARGIN_SECONDS = 0.3  # The most silence that a piece keeps at each end.
 
 Piece = tuple[int, int, Sequence[Placed]]  # The first frame, the end frame, and the words.
@@ -22,8 +23,8 @@ def pieces(placed: Sequence[Placed], speech: np.ndarray, step: float) -> Iterato
         after = speech[run[-1].end : run[-1].end + 2 * margin]
         gaps = [second.start - first.end for first, second in pairwise(run)]
         gaps = [_quiet(before, 2 * margin), *gaps, _quiet(after, 2 * margin)]
-        pauses = [at for at, gap in enumerate(gaps) if gap >= pause]
-        pending = [(pauses[0], pauses[-1])] if len(pauses) > 1 else []
+        first, end = _ends(run, [at for at, gap in enumerate(gaps) if gap >= pause], step)
+        pending = [(first, end)] if first < end else []
         while pending:
             first, end = pending.pop()
             low = max(0, run[first].start - min(margin, gaps[first] // 2))
@@ -36,6 +37,14 @@ def pieces(placed: Sequence[Placed], speech: np.ndarray, step: float) -> Iterato
                     ((gaps[at] + 1) ** 2 * min(at - first, end - at), at) for at in range(first + 1, end)
                 )
                 pending += [(best, end), (first, best)]
+
+
+def _ends(run: Sequence[Placed], pauses: list[int], step: float) -> tuple[int, int]:
+    """The words of a run to keep. One that touches a misfit may hold some of its sound, and goes too."""
+    first, end = int(0 not in pauses), len(run) - (len(run) not in pauses)
+    if first < end and (run[end - 1].end - run[first].start) * step >= _LEAST_BROKEN_SECONDS:
+        return first, end
+    return (pauses[0], pauses[-1]) if pauses else (0, 0)
 
 
 def _quiet(speech: np.ndarray, otherwise: int) -> int:

@@ -78,7 +78,7 @@ def _report(best: dict[Utterance, Cuts]) -> None:
             log.error(
                 "%s. To cut a recording of over %d s, give a model of its language as --aligner, or add "
                 "short utterances",
-                cuts.problem or f"{describe(utterance)}: no stretch between two pauses fits its text",
+                cuts.problem or f"{describe(utterance)}: no stretch of it fits its text",
                 LONGEST_SECONDS,
             )
         elif cuts.words < _ENOUGH * _words(utterance):

@@ -80,7 +80,7 @@ def gather_speech(
                 break
     if trimmed:
         names = ", ".join(trimmed[:_NAMED]) + f" and {len(trimmed) - _NAMED:,} more" * (len(trimmed) > _NAMED)
-        log.info("Left out the phrases around words that do not fit the audio, in %s", names)
+        log.info("Left out words that do not fit the audio, and their neighbours, in %s", names)
     return Speech(list(workers.map(piece, parts)), seconds, failures)
 
 
