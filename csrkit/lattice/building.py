@@ -21,6 +21,7 @@ from csrkit.search.settings import SearchSettings
 # A path that ties with the decoder's is put this far behind, more than the rounding of a stored lattice.
 _MARGIN = 5e-4
 _ANY_STATE = -1
+_MOST_ARCS_A_SECOND = 5000
 
 
 class _Ends(NamedTuple):
@@ -43,7 +44,10 @@ class _Ends(NamedTuple):
 def build_lattice(
     result: Result, lm: Automaton, settings: SearchSettings, frame_seconds: float, seconds: float = np.inf
 ) -> Lattice:
-    """The paths within `lattice_beam` of `result`, which stays the best. No time exceeds `seconds`."""
+    """The paths within `lattice_beam` of `result`, which stays the best. No time exceeds `seconds`.
+
+    Where those paths have too many arcs, as in noise, the beam narrows until they fit.
+    """
     kept = result.word_ends
     if kept is None:
         raise ValueError("a lattice needs a search that was begun with keep_word_ends=True")
@@ -59,7 +63,10 @@ def build_lattice(
             np.searchsorted(kept.frame, np.arange(result.frames + 2, dtype=kept.frame.dtype)),
         ]
     )
-    rows = _join(ends, lm.arrays, kept.best, result.complete, result.score, float(settings.lattice_beam))
+    beam = float(settings.lattice_beam)
+    most = result.frames + round(_MOST_ARCS_A_SECOND * (1 + result.frames * frame_seconds))
+    while not len(rows := _join(ends, lm.arrays, kept.best, result.complete, result.score, beam, most)):
+        beam = 0.7 * min(beam, 30) - 0.1  # In the end it is below 0, and shuts out even the paths that tie.
     source, target, end = rows[:, :3].T.astype(np.int64)
     word = np.where(end < len(kept.word), ends.word.take(end, mode="clip"), NO_WORD).astype(np.int64)
     extra = np.where(end < len(kept.word), pronunciation.take(end, mode="clip"), 0.0)
@@ -125,9 +132,9 @@ def _node(ends: _Ends, nodes: np.ndarray, end: int, forced: bool) -> int:
 
 @kernel
 def _join(
-    ends: _Ends, lm: AutomatonArrays, winner: int, complete: bool, best: float, beam: float
+    ends: _Ends, lm: AutomatonArrays, winner: int, complete: bool, best: float, beam: float, most: int
 ) -> np.ndarray:
-    """A row for each arc: source, target, word end, weighted acoustic score, LM score.
+    """A row for each arc: source, target, word end, weighted acoustic score, LM score. None, past `most`.
 
     Nodes are named by their word ends, and the final one by the count of those.
     """
@@ -175,6 +182,8 @@ def _join(
                 acoustic = gain - max(0.0, excess + (_MARGIN if on_path[target] and not needed else 0.0))
                 after[source] = max(after[source], acoustic + logp + after[target])
                 arcs.append((source, target, end, acoustic - ends.extra[end], logp))
+        if len(arcs) > most:
+            return np.empty((0, 5))
     rows = np.empty((len(arcs), 5))
     for row, arc in enumerate(arcs):
         rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4] = arc

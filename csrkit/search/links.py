@@ -1,5 +1,6 @@
 """Back-pointers: read a path or all word ends from them, and collect those that no live path needs."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,15 @@ import numpy as np
 from csrkit.search.compiling import kernel
 from csrkit.search.layout import NONE, Beam, Tree
 
+# Noise, music or a huge beam can end a word in every active HMM, at every frame.
+_MOST_ENDS_A_FRAME = 1000
+
 
 class WordEnds(NamedTuple):
-    """Every word and silence that ended inside the word beam, in order of time. The first is the start.
+    """The words and silences that ended inside the word beam, in order of time. The first is the start.
 
-    The last frame's ends have not paid for `</s>`.
+    A crowded frame has only its best, and those that later ends lead back to. The last frame's ends
+    have not paid for `</s>`.
     """
 
     word: np.ndarray  # NONE for a silence
@@ -30,7 +35,8 @@ class WordEnds(NamedTuple):
 
 
 def word_ends(tree: Tree, links: np.ndarray, best: int) -> WordEnds:
-    """`links` must never have been collected."""
+    """`links` must have been collected only `for_lattice`."""
+    links, moved = _survivors(links, [best], for_lattice=True)
     spoken = links["ending"] != NONE
     endings = tree.endings.take(links["ending"])
     gates = tree.turns[tree.routes["cursor"][endings["pronunciation"]]]
@@ -45,7 +51,7 @@ def word_ends(tree: Tree, links: np.ndarray, best: int) -> WordEnds:
     )
     logp, score = endings["logp"] * spoken, links["score"].copy()
     columns = word, pronunciation, logp, frame, previous, score, state, left, gate, followers
-    return WordEnds(*columns, may_follow, tree.may_pause, best)
+    return WordEnds(*columns, may_follow, tree.may_pause, int(moved[best]))
 
 
 def trace(links: np.ndarray, last: int) -> list[tuple[int, int]]:
@@ -57,25 +63,38 @@ def trace(links: np.ndarray, last: int) -> list[tuple[int, int]]:
     return path[::-1]
 
 
-def collect_links(beam: Beam) -> None:
-    """Move the live links to the front of their buffer."""
+def collect_links(beam: Beam, for_lattice: bool = False) -> None:
+    """Move the live links, and any that `word_ends` would give, to the front of their buffer."""
     status = beam.status[0]
     count = status["hypotheses"]
     holders = beam.cells["link"][:count], beam.hypotheses["exit_link"][:count], beam.status["best_link"]
+    kept, moved = _survivors(beam.links[: status["links"]], holders, for_lattice)
+    beam.links[: len(kept)] = kept
+    status["links"] = len(kept)
+    for holder in holders:
+        holder[...] = moved[holder]
+
+
+def _survivors(
+    links: np.ndarray, holders: Iterable[np.ndarray | int], for_lattice: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """A copy of the links that are still needed, and the index in it of each old one."""
     # The spare last entry is the one that NONE indexes.
-    live = np.zeros(status["links"] + 1, np.bool_)
+    live = np.full(len(links) + 1, for_lattice)
+    if for_lattice:
+        counts = np.bincount(links["end"])
+        after = np.cumsum(counts)
+        for frame in np.flatnonzero(counts > _MOST_ENDS_A_FRAME):
+            crowd = slice(after[frame] - counts[frame], after[frame])
+            live[crowd][np.argsort(-links["score"][crowd], kind="stable")[_MOST_ENDS_A_FRAME:]] = False
     for holder in holders:
         live[holder] = True
-    links = beam.links[: status["links"]]
     _mark_ancestors(links, live)
     moved = np.cumsum(live) - 1
     moved[NONE] = NONE
     kept = links[live[:-1]]
     kept["previous"] = moved[kept["previous"]]
-    links[: len(kept)] = kept
-    status["links"] = len(kept)
-    for holder in holders:
-        holder[...] = moved[holder]
+    return kept, moved
 
 
 @kernel

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from csrkit.lattice import build_lattice, nbest, read_slf, rescore, write_slf
+from csrkit.lattice import build_lattice, building, nbest, read_slf, rescore, write_slf
 from csrkit.lm.automaton import EOS, MARKERS, Automaton, AutomatonArrays
+from csrkit.search import links
 from csrkit.transcript import Word
 from tests.lattice.lattices import listed
 from tests.search.problems import UNPRUNED, Problem, random_automaton, random_ngrams
@@ -71,7 +72,7 @@ def test_a_search_that_ends_in_mid_word():
     assert min(lengths) == 0 < max(lengths)
 
 
-def test_homophones_that_tie_leave_the_decoder_first():
+def test_homophones_that_tie_leave_the_decoder_first(monkeypatch):
     rng = np.random.default_rng(0)
     problem = Problem.random(rng, random_ngrams(rng, 6, 1), frames=60)
     problem.lm.arrays.arc_logp[:] = -1
@@ -81,6 +82,38 @@ def test_homophones_that_tie_leave_the_decoder_first():
     result, lattice = search(problem, word_penalty=6)
     assert_best_is_the_decoders(lattice, result, problem.lm)
     assert nbest(lattice, 20)[-1].score == pytest.approx(result.score, abs=0.01)
+    monkeypatch.setattr(building, "_MOST_ARCS_A_SECOND", 0.1)
+    assert_best_is_the_decoders(search(problem, word_penalty=6)[1], result, problem.lm)
+
+
+def test_a_dense_lattice_is_cut_to_its_best_paths(monkeypatch):
+    rng = np.random.default_rng(1)
+    problem = Problem.random(rng, random_ngrams(rng, 6, 3), frames=40)
+    _, whole = search(problem, lattice_beam=np.inf)
+    monkeypatch.setattr(building, "_MOST_ARCS_A_SECOND", 10)
+    _, cut = search(problem, lattice_beam=np.inf)
+    assert len(cut.word) <= 40 + 10 * 21 < len(whole.word) / 4
+    assert listed(nbest(cut, 5)) == pytest.approx(listed(nbest(whole, 5)))
+
+
+def test_crowded_frames_keep_their_best_ends_whenever_they_are_collected(monkeypatch):
+    rng = np.random.default_rng(1)
+    problem = Problem.random(rng, random_ngrams(rng, 6, 3), "triphone", frames=40)
+    every = search(problem)[0].word_ends
+    monkeypatch.setattr(links, "_MOST_ENDS_A_FRAME", 3)
+    result, lattice = search(problem)
+    kept = result.word_ends
+    assert_best_is_the_decoders(lattice, result, problem.lm)
+    assert len(kept.word) < len(every.word) / 4
+    for frame in range(41):
+        assert sorted(kept.score[kept.frame == frame])[-3:] == sorted(every.score[every.frame == frame])[-3:]
+
+    decoder = problem.decoder()
+    decoder.begin(UNPRUNED, keep_word_ends=True)
+    for block in np.split(problem.scores, 8):
+        decoder.step(block)
+        links.collect_links(decoder._beam, for_lattice=True)
+    assert all(map(np.array_equal, decoder.end().word_ends, kept))
 
 
 @pytest.mark.parametrize("context", CONTEXTS)
