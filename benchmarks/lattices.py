@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from measure import CSRKIT, answer, dev_manifests, measure, print_table, thinned
 
-from csrkit.corpus import split_words, strip_punctuation
 from csrkit.evaluation import read_transcripts
+from csrkit.evaluation.score import bare_words
 from csrkit.lattice.tuning import right_words
 from csrkit.transcript import Word
 
@@ -64,7 +64,7 @@ def judged(test_set: Path, *options: object) -> tuple[np.ndarray, np.ndarray]:
     for line in map(json.loads, test_set.with_name("heard.txt").read_text("utf-8").splitlines()):
         words = [Word(**word) for word in line["words"]]
         confidence += [word.confidence for word in words]
-        right += right_words(split_words(strip_punctuation(said[line["id"]])), words)
+        right += right_words(bare_words(said[line["id"]]), words)
     return np.array(confidence), np.array(right)
 
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from csrkit.corpus import Utterance, audio_blocks, split_words, strip_punctuation
+from csrkit.corpus import Utterance, audio_blocks
 from csrkit.errors import CsrkitError
 from csrkit.evaluation import align
 from csrkit.evaluation.bootstrap import interval
+from csrkit.evaluation.score import bare_words
 from csrkit.parallel import Workers
 from csrkit.pipeline import WORDS_ONLY, Pipeline
 from csrkit.search.settings import SearchSettings
@@ -56,7 +57,7 @@ class Grid:
         self, utterances: Sequence[Utterance], pool: Workers, advance: Callable[[float], None]
     ) -> None:
         self._utterances, self._pool, self._advance = utterances, pool, advance
-        self._references = [_words(utterance.text or "") for utterance in utterances]
+        self._references = [bare_words(utterance.text or "") for utterance in utterances]
         self._stopped = threading.Event()
         self.failures: dict[str, Trial] = {}
 
@@ -117,7 +118,7 @@ class Grid:
             if self.failures.setdefault(str(heard), trial) is trial:
                 log.error("%s", heard)
             heard = ""
-        pairs = align(self._references[len(trial.errors)], _words(heard))
+        pairs = align(self._references[len(trial.errors)], bare_words(heard))
         trial.errors.append(sum(said != recognised for said, recognised in pairs))
         self._advance(1)
 
@@ -171,7 +172,3 @@ def _hear(pipeline: Pipeline, scored: Scored) -> str | CsrkitError:
     result = pipeline.search_scores(scored)
     pipeline.statistics.add(unfinished=not result.complete)
     return " ".join(pipeline.lm.words[span.word] for span in result.words)
-
-
-def _words(text: str) -> list[str]:
-    return split_words(strip_punctuation(text))

@@ -117,8 +117,9 @@ def oracle_command(ref: Path, inputs: tuple[Path, ...], as_json: bool, ignore_pu
 
     REF is what score-wer takes.
     """
-    from csrkit.corpus import split_words, strip_punctuation
+    from csrkit.corpus import split_words
     from csrkit.evaluation import read_transcripts, report, score
+    from csrkit.evaluation.score import bare_words
     from csrkit.lattice import concatenate, oracle
 
     references = read_transcripts(ref)
@@ -128,8 +129,9 @@ def oracle_command(ref: Path, inputs: tuple[Path, ...], as_json: bool, ignore_pu
     closest, arcs = {}, 0
     for name, lattices in _recordings(inputs, problems):
         lattice, text = concatenate(lattices), references.texts.get(name, "")
-        said = split_words(strip_punctuation(text) if ignore_punctuation else text)
-        closest[name] = oracle(lattice, said).text
+        if ignore_punctuation:
+            lattice = replace(lattice, words=tuple(" ".join(bare_words(word)) for word in lattice.words))
+        closest[name] = oracle(lattice, bare_words(text) if ignore_punctuation else split_words(text)).text
         arcs += len(lattice.word) if name in references.texts else 0
     if not closest:
         raise click.exceptions.Exit(1)

@@ -93,7 +93,7 @@ def command(
 
 
 def _decode(pipeline: "Pipeline", utterances: "list[Utterance]", jobs: int | None) -> "list[Example]":
-    from csrkit.corpus import split_words, strip_punctuation
+    from csrkit.evaluation.score import bare_words
     from csrkit.finishing import Wanted
     from csrkit.lattice import concatenate
     from csrkit.parallel import workers
@@ -106,9 +106,7 @@ def _decode(pipeline: "Pipeline", utterances: "list[Utterance]", jobs: int | Non
             for utterance, sentences in zip(utterances, recordings, strict=True):
                 try:
                     lattices = [each.lattice for each in sentences if each.lattice is not None]
-                    examples.append(
-                        (concatenate(lattices), split_words(strip_punctuation(utterance.text or "")))
-                    )
+                    examples.append((concatenate(lattices), bare_words(utterance.text or "")))
                 except CsrkitError as error:
                     log.error("%s", error)
                 advance(1)

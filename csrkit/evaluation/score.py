@@ -5,10 +5,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from csrkit.corpus import split_words, strip_punctuation
+from csrkit.corpus import split_words
 from csrkit.errors import CsrkitError
 from csrkit.evaluation.alignment import Pair, align
 from csrkit.evaluation.bootstrap import Comparison, compare, interval
+from csrkit.lm.normalise import normalise_text
 
 log = logging.getLogger("csrkit")
 
@@ -119,7 +120,7 @@ def score(
 
     result = scored(characters, ignore_punctuation)
     texts = [*references.values(), *hypotheses.values()]
-    if not ignore_punctuation and any(strip_punctuation(text).split() != text.split() for text in texts):
+    if not ignore_punctuation and any(bare_words(text) != split_words(text) for text in texts):
         spared = result.errors - scored(characters, True).errors
         if spared > 0:
             log.warning(
@@ -132,8 +133,13 @@ def score(
     return result
 
 
+def bare_words(text: str) -> list[str]:
+    """The words that count when punctuation does not. `L’eau,` and `l' eau` are the same two."""
+    return split_words(normalise_text(text))
+
+
 def _units(text: str, characters: bool, stripped: bool) -> list[str]:
-    words = split_words(strip_punctuation(text) if stripped else text)
+    words = bare_words(text) if stripped else split_words(text)
     return list("".join(words)) if characters else words
 
 

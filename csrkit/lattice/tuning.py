@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from csrkit.corpus import fold, strip_punctuation
 from csrkit.evaluation import align
+from csrkit.evaluation.score import bare_words
 from csrkit.jit import kernel
 from csrkit.lattice.confidence import evidence, fit_calibration
 from csrkit.lattice.graph import NO_WORD, Lattice
 from csrkit.lattice.sentences import nbest
 from csrkit.transcript import Word
 
-# A lattice and the words that were said, folded and without punctuation.
+# A lattice and the words that were said, as `bare_words` gives them.
 Example = tuple[Lattice, Sequence[str]]
 
 # Around the values that made the lattices, which hold too little of what lies farther off.
@@ -67,25 +68,24 @@ def tune(examples: Sequence[Example]) -> Tuning:
 
 
 def right_words(said: Sequence[str], heard: Sequence[Word]) -> list[bool]:
-    """For each word heard, whether it aligns with the same word of the reference."""
-    return [a == b for a, b in align(said, [_plain(word.word) for word in heard]) if b is not None]
-
-
-def _plain(word: str) -> str:
-    return strip_punctuation(fold(word))
+    """For each word heard, whether the reference has it there. `l'eau` must be right in both its parts."""
+    parts = [bare_words(word.word) for word in heard]
+    right = (a == b for a, b in align(said, list(chain.from_iterable(parts))) if b is not None)
+    return [sum(islice(right, len(own))) == len(own) for own in parts]
 
 
 def _errors(
     lattice: Lattice, said: Sequence[str], weights: list[float], penalties: list[float]
 ) -> np.ndarray:
     errors = np.zeros((len(weights), len(penalties)), np.int64)
-    spellings = [_plain(word) for word in lattice.words]
+    spellings = list(map(bare_words, lattice.words))
     known: dict[bytes, int] = {}  # Most cells share their sentence with others.
     for row, column in np.ndindex(errors.shape):
         scores = replace(lattice, lm_weight=weights[row], word_penalty=penalties[column]).scores()
         words = _best_words(lattice.source, lattice.target, lattice.word, scores, lattice.backward(scores))
         if (key := words.tobytes()) not in known:
-            known[key] = sum(a != b for a, b in align(said, [spellings[word] for word in words]))
+            heard = [part for word in words for part in spellings[word]]
+            known[key] = sum(a != b for a, b in align(said, heard))
         errors[row, column] = known[key]
     return errors
 

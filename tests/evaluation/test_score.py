@@ -63,6 +63,16 @@ def test_punctuation_counts_but_is_pointed_out(caplog):
     assert "2 of the 2 errors are only punctuation" in caplog.text
 
 
+def test_an_elided_word_is_its_own_and_keeps_its_apostrophe():
+    def counts(said, heard):
+        result = score({"u": said}, {"u": heard}, ignore_punctuation=True)
+        return result.errors, result.words
+
+    assert counts("L’eau qu'il boit.", "l' eau qu' il boit") == (0, 5)
+    assert counts("l' eau", "l eau") == (1, 2)
+    assert counts("'Aujourd'hui,' it's", "aujourd'hui it's") == (0, 2)
+
+
 def test_chinese_by_characters(caplog):
     sides = {"u": "最长 的 河流"}, {"u": "最 长的 河水"}
     assert score(*sides, characters=True).wer == jiwer.cer("最长的河流", "最长的河水")

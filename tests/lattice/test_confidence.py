@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 
 from csrkit.errors import SettingError
 from csrkit.evaluation import score
+from csrkit.evaluation.score import bare_words
 from csrkit.lattice import confidences, nbest
 from csrkit.lattice.confidence import CALIBRATION, fit_calibration, posteriors
-from csrkit.lattice.tuning import tune
+from csrkit.lattice.tuning import right_words, tune
+from csrkit.transcript import Word
 from tests.lattice.lattices import all_paths, random_lattice, score_along
 
 
@@ -48,16 +50,24 @@ def test_calibration_finds_the_true_odds():
     assert max(map(abs, fit_calibration(terms[:500], np.ones(500)))) < 10
 
 
+def test_a_word_of_two_parts_is_right_only_in_both():
+    heard = [Word(word, 0, 0) for word in ("L'eau", "d'un", "l", "a.m.")]
+    assert right_words(["l'", "eau", "d'", "une", "l'", "a", "m"], heard) == [True, False, False, True]
+
+
 def test_tuning_counts_the_errors_of_each_cells_best_sentences():
     rng = np.random.default_rng(0)
-    lattices = [random_lattice(rng) for _ in range(6)]
+    lattices = [random_lattice(rng, ("l'", "L", "l'eau", "a.m.")) for _ in range(6)]
 
     def texts(weight, penalty):
         weighted = (replace(each, lm_weight=weight, word_penalty=penalty) for each in lattices)
         return {str(number): nbest(each, 1)[0].text.lower() for number, each in enumerate(weighted)}
 
     said = texts(1.25, 1.2)
-    tuning = tune([(lattice, text.split()) for lattice, text in zip(lattices, said.values(), strict=True)])
-    expected = [[score(said, texts(w, p)).errors for p in tuning.word_penalties] for w in tuning.lm_weights]
+    tuning = tune(list(zip(lattices, map(bare_words, said.values()), strict=True)))
+    expected = [
+        [score(said, texts(w, p), ignore_punctuation=True).errors for p in tuning.word_penalties]
+        for w in tuning.lm_weights
+    ]
     assert tuning.errors.tolist() == expected
     assert tuning.errors[tuning.best] == 0 < tuning.errors[tuning.middle]
