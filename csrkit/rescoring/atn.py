@@ -22,6 +22,7 @@ Features = Mapping[str, frozenset[str]]  # The values that each attribute may ha
 _NAME = r"[a-z][a-z0-9_-]*"
 _LET = re.compile(rf"let ({_NAME}) = (.+)")
 _IGNORE = re.compile(r"ignore ([A-Z]\w*) in (.+)")
+_ASSUME = re.compile(r"assume ([A-Z]\w*)=([\w,]+) in (.+)")
 _NETWORK = re.compile(rf"network ({_NAME})|check ({_NAME}) (leftwards|rightwards)")
 _ARC = re.compile(rf"({_NAME}) -> ({_NAME}) (read|peek|behind|call|jump)(?: (.+))?")
 _ATOM = re.compile(rf'(!?)(?:"(.[^"]*)"|([A-Z]\w*)=([\w,+]+)|([A-Z][A-Z+]*)|({_NAME}))')
@@ -99,12 +100,14 @@ class Network:
 class Grammar(NamedTuple):
     name: str
     networks: dict[str, Network]
-    ignored: list[tuple[str, Test]]  # An attribute, and the words in which it may have any value.
+    overrides: list[
+        tuple[str, frozenset[str] | None, Test]
+    ]  # An attribute, its values or any, and the words.
 
     def reading(self, key: str, features: Features) -> Reading:
         listed = Reading(key, features)
-        ignored = {attribute for attribute, test in self.ignored if listed.passes(test)}
-        return Reading(key, {name: values for name, values in features.items() if name not in ignored})
+        changed = {attribute: values for attribute, values, test in self.overrides if listed.passes(test)}
+        return Reading(key, {name: values for name, values in {**features, **changed}.items() if values})
 
 
 def load_grammar(name: str) -> Grammar:
@@ -124,7 +127,7 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
     if len(lines) > MAX_LINES:
         raise CsrkitError(f"{name}: more than {MAX_LINES:,} lines; is it a grammar?")
     tests, networks = dict(_BUILT_IN), dict[str, Network]()
-    network, ignored = None, []
+    network, overrides = None, list[tuple[str, frozenset[str] | None, Test]]()
     for number, raw in enumerate(lines, 1):
         try:
             if len(raw) > MAX_LINE:
@@ -135,7 +138,9 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
                     raise ValueError(f'the test "{found[1]}" exists already; choose another name')
                 tests[found[1]] = _test(found[2], tests)
             elif found := _IGNORE.fullmatch(line):
-                ignored.append((found[1], _test(found[2], tests)))
+                overrides.append((found[1], None, _test(found[2], tests)))
+            elif found := _ASSUME.fullmatch(line):
+                overrides.append((found[1], frozenset(found[2].split(",")), _test(found[3], tests)))
             elif found := _NETWORK.fullmatch(line):
                 step = {"rightwards": 1, "leftwards": -1}.get(found[3], 0)
                 network = Network(found[1] or found[2], step, number)
@@ -147,20 +152,19 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
                 network.arcs.setdefault(found[1], []).append(_arc(found, tests, number))
             elif line:
                 raise ValueError(
-                    "not understood; write `let NAME = TEST`, `ignore FEATURE in TEST`, `network NAME` or "
-                    "`check NAME leftwards|rightwards`, and under the last two "
-                    "`STATE -> STATE read|peek|behind|call|jump ...`"
+                    "not understood; write `let NAME = TEST`, `ignore FEATURE in TEST`, "
+                    "`assume FEATURE=VALUE in TEST`, `network NAME` or `check NAME leftwards|rightwards`, "
+                    "and under the last two `STATE -> STATE read|peek|behind|call|jump ...`"
                 )
         except ValueError as error:
-            rule = (
-                f" in {network.name}:" if network and not raw.lstrip().startswith(("let ", "ignore ")) else ""
-            )
+            apart = raw.lstrip().startswith(("let ", "ignore ", "assume "))
+            rule = f" in {network.name}:" if network and not apart else ""
             raise CsrkitError(f"{name}:{number}:{rule} {error}") from None
     if not any(network.step for network in networks.values()):
         raise CsrkitError(f"{name}: checks nothing; add a rule that begins `check NAME rightwards`")
     for network in networks.values():
         _check_links(network, networks, name)
-    return Grammar(name, networks, ignored)
+    return Grammar(name, networks, overrides)
 
 
 def _arc(found: re.Match[str], tests: dict[str, Test], line: int) -> Arc:

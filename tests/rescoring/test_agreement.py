@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -58,13 +59,16 @@ def test_reranker_serves_threads_in_any_case(reranker):
     [
         ("", 1),
         ("ignore Gender in NOUN", 0),
+        ("assume Gender=Fem in NOUN", 0),
+        ("ignore Gender in NOUN\nassume Gender=Masc in NOUN", 1),
+        ("assume Gender=Masc in NOUN\nignore Gender in NOUN", 0),
         ("start -> excuse read NOUN agree np Gender=Fem", 0),
         ("start -> excuse read NOUN agree np Number=Plur", 1),
         ("start -> end call head", 1),
     ],
 )
 def test_a_clash_needs_every_path_to_clash(reranker, addition, clashes):
-    agreement = Agreement(reranker.model, parse_grammar([*SMALL.split("\n"), addition], "g"))
+    agreement = Agreement(reranker.model, parse_grammar(f"{SMALL}\n{addition}".split("\n"), "g"))
     assert len(agreement.clashes(["la", "chat"])) == clashes
     assert not agreement.clashes(["le", "ville"])
 
@@ -99,3 +103,33 @@ def test_any_grammar_runs_or_is_refused(reranker, place, cut, junk):
     with suppress(CsrkitError):
         grammar = parse_grammar((SMALL[:place] + junk + SMALL[place + cut :]).split("\n"), "g")
         assert not Agreement(reranker.model, grammar).clashes(["le", "chat"])
+
+
+@pytest.mark.parametrize(
+    ("tagged", "rule"),
+    [
+        ("toute/DET:FS son/DET:MS enfance/NOUN:FS", None),
+        ("toute/DET:FS son/DET:MS travail/NOUN:MS", "determiner"),
+        ("tous/ADJ:MP les/DET:P femmes/NOUN:FP", "determiner"),
+        ("avons/AUX:P tous/ADJ:MP le/DET:MS droit/NOUN:MS", None),
+        ("vingt/NUM: et/CCONJ: un/DET:MS jours/NOUN:MP", None),
+        ("les/DET:P 00/NUM: juillet/NOUN:MS", "date"),
+        ("les/DET:P 00/NUM: juillet/NOUN:MS et/CCONJ:", None),
+        ("langues/NOUN:FP française/ADJ:FS et/CCONJ: anglaise/ADJ:FS", None),
+        ("résultats/NOUN:MP faibles/ADJ:FP", None),
+        ("résultats/NOUN:MP petites/ADJ:FP", "adjective-after"),
+        ("d'/ADP: elles/PRON:FP part/VERB:S", None),
+        ("il/PRON:MS critiquent/VERB:SP", "subject"),
+        ("il/PRON:MS vient/VERB:S", None),
+    ],
+)
+def test_french_rules_on_words_that_the_tiny_treebank_lacks(reranker, tagged, rule):
+    """The tags are model-labelled, and some are as wrong as a word's counts can be."""
+    names = {"Gender": {"M": "Masc", "F": "Fem"}, "Number": {"S": "Sing", "P": "Plur"}}
+    readings = []
+    for word, pos, letters in (re.split("[/:]", each) for each in tagged.split()):
+        features = {key: frozenset(filter(None, map(values.get, letters))) for key, values in names.items()}
+        features |= {"pos": frozenset([pos]), "VerbForm": frozenset(["Fin"] * (pos in ("VERB", "AUX")))}
+        readings.append([reranker.agreement.grammar.reading(word, {k: v for k, v in features.items() if v})])
+    clashes = reranker.agreement.clashes_among(readings, range(len(readings)))
+    assert {clash.rule for clash in clashes} == {rule} - {None}
