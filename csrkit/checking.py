@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from csrkit.corpus import Corpus, Utterance, split_words
+from csrkit.corpus import Corpus, Utterance
 from csrkit.corpus.audio import audio_blocks
 from csrkit.corpus.lengths import stored_rate
+from csrkit.corpus.words import spoken_words
 from csrkit.errors import CsrkitError
 from csrkit.lexicon import Lexicon, letter_lexicon
 from csrkit.parallel import Workers
@@ -24,6 +25,7 @@ _FULL_SCALE, _LEAST_CLIPPING_LEVEL = 0.99, 0.05
 _SILENT_PEAK = 1e-4
 _RARE_PHONE = 20  # Occurrences.
 _WORST = 20
+_GOOD_FIT = 0.99  # A breath can count as speech that the text lacks.
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def check_corpus(
     if aligner is not None:
         fits = sorted((sound.fit for sound in sounds.values() if sound.fit), key=lambda fit: fit["fit"])
         report["mismatched"] = [fit["id"] for fit in fits if not fit["matches"]]
-        report["worst_fits"] = [fit for fit in fits[:_WORST] if fit["fit"] < 1]
+        report["worst_fits"] = [fit for fit in fits[:_WORST] if fit["misfits"] or fit["fit"] < _GOOD_FIT]
     return report
 
 
@@ -112,7 +114,9 @@ def _fit(utterance: Utterance, aligner: "Aligner") -> dict[str, Any]:
 
 
 def _check_words(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> dict[str, Any]:
-    words = Counter(word for utterance in utterances for word in split_words(utterance.text or ""))
+    known = None if lexicon is None else lexicon.__contains__
+    texts = {each.id: spoken_words(each.text or "", known) for each in utterances}
+    words = Counter(word for text in texts.values() for word in text)
     lexicon = letter_lexicon(words) if lexicon is None else lexicon
     counts = np.zeros(len(lexicon.phones), np.int64)
     for word, count in words.items():
@@ -125,7 +129,7 @@ def _check_words(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> di
     return {
         "words": words.total(),
         "distinct_words": len(words),
-        "empty_texts": [utterance.id for utterance in utterances if not split_words(utterance.text or "")],
+        "empty_texts": [name for name, text in texts.items() if not text],
         "unknown_words": {word: count for word, count in words.most_common() if word not in lexicon},
         "rare_phones": {phone: count for count, phone in rare},
     }

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 _MARKERS = frozenset({"<s>", "</s>", "<sil>"})
 _APOSTROPHES = re.compile("[’‘ʼ＇]")
@@ -21,6 +22,14 @@ def fold(word: str) -> str:
 def split_words(text: str) -> list[str]:
     """A transcript's words, folded, without the markers of sentence ends and silence."""
     return [word for word in fold(text).split() if word not in _MARKERS]
+
+
+def spoken_words(text: str, known: Callable[[str], bool] | None = None) -> list[str]:
+    """A transcript's words without their punctuation, unless they are `known` with it, as "a.m." may be."""
+    parts = (
+        [word] if known and known(word) else strip_punctuation(word).split() for word in split_words(text)
+    )
+    return [word for part in parts for word in part]
 
 
 def strip_punctuation(text: str) -> str:

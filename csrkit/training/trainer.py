@@ -16,7 +16,7 @@ import numpy as np
 from csrkit.acoustic.hmm import SPECIAL_PHONES
 from csrkit.config import Config
 from csrkit.corpus import Utterance, read_corpus, split_words
-from csrkit.corpus.words import strip_punctuation
+from csrkit.corpus.words import spoken_words
 from csrkit.errors import CsrkitError
 from csrkit.frontend import Frontend
 from csrkit.lexicon import Lexicon, letter_lexicon, read_lexicon
@@ -142,7 +142,8 @@ def _language(
     utterances: Sequence[Utterance], given: Lexicon | None, lm: Automaton | None, settings: TrainingSettings
 ) -> tuple[list[Utterance], Lexicon, Automaton]:
     """The utterances with their words as spoken, the pronunciations in the model's phones, and the LM."""
-    sentences = [_spoken_words(utterance.text or "", given) for utterance in utterances]
+    known = None if given is None else given.__contains__
+    sentences = [spoken_words(utterance.text or "", known) for utterance in utterances]
     words = Counter(word for sentence in sentences for word in sentence)
     if not words:
         raise CsrkitError("every transcript is empty; training needs the words that were said")
@@ -160,13 +161,6 @@ def _language(
         warn_of_missing_words(lm, pronunciations, pronounce(lm, pronunciations))
     spoken = [replace(u, text=" ".join(words)) for u, words in zip(utterances, sentences, strict=True)]
     return spoken, pronunciations, lm
-
-
-def _spoken_words(text: str, lexicon: Lexicon | None) -> list[str]:
-    """Punctuation is not spoken, but the lexicon may spell a word with it, as in "a.m."."""
-    known = () if lexicon is None else lexicon
-    parts = ([word] if word in known else strip_punctuation(word).split() for word in split_words(text))
-    return [word for part in parts for word in part]
 
 
 def _prepare(

@@ -11,7 +11,8 @@ from csrkit.acoustic.scorer import Scorer
 from csrkit.aligner import Aligner, cut
 from csrkit.alignment.graph import PHONE, PhoneGraph, transcript_graph
 from csrkit.alignment.trellis import occupancy, scored_occupancy
-from csrkit.corpus import Utterance, read_audio, split_words, strip_punctuation
+from csrkit.corpus import Utterance, read_audio
+from csrkit.corpus.words import spoken_words
 from csrkit.errors import CsrkitError
 from csrkit.lexicon import Lexicon
 from csrkit.model import Model
@@ -85,7 +86,7 @@ def gather_speech(
 
 
 def _word_count(utterance: Utterance) -> int:
-    return len(split_words(strip_punctuation(utterance.text or "")))
+    return len(spoken_words(utterance.text or ""))
 
 
 def aligned(

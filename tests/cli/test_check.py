@@ -26,7 +26,7 @@ def test_each_fault_is_found(tmp_path):
     soundfile.write(tmp_path / "lowered.wav", np.clip(9 * speak("ab cd"), -1, 1) / 2, RATE)
     soundfile.write(tmp_path / "mute.wav", np.zeros(RATE), RATE)
     (tmp_path / "broken.wav").write_bytes(b"\1" * 99)
-    rows = [("good.wav", "ann", "ab " * 20), ("narrow.wav", "ann", "Zork cd"), ("mute.wav", "bo", "zork")]
+    rows = [("good.wav", "ann", "ab " * 20), ("narrow.wav", "ann", "“Zork,” cd."), ("mute.wav", "bo", "zork")]
     rows += [(f"{name}.wav", "bo", "ab") for name in ("loud", "lowered", "broken")]
     (tmp_path / "words.dict").write_text("ab A B\ncd C B\ndd D D\n")
     result = check(manifest(tmp_path, rows), "--lexicon", tmp_path / "words.dict", "--json")
