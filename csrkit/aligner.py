@@ -16,10 +16,10 @@ from csrkit.alignment.window import Placed, Spoken, Token
 from csrkit.corpus import Utterance
 from csrkit.corpus.audio import audio_blocks
 from csrkit.errors import CsrkitError
-from csrkit.lexicon import Lexicon, letter_lexicon
-from csrkit.lexicon.g2p import with_guesses
+from csrkit.lexicon import Lexicon
 from csrkit.lexicon.readings import Reader
 from csrkit.model import Model
+from csrkit.speller import Speller
 from csrkit.transcript import Phone, Transcript, Word
 
 _SHORTEST_PHONE_SECONDS, _LONGEST_PHONE_SECONDS = 0.01, 0.25  # For the words that were not found.
@@ -94,16 +94,10 @@ class Aligner:
     def _pronounce(self, words: set[str]) -> None:
         with self._lock:
             new = sorted(words - self._spoken.keys())
-            unknown = [word for word in new if word not in self._lexicon and word != "<unk>"]
-            guesses = self._guess(unknown) if unknown else self._lexicon
+            speller = Speller(self._lexicon, self._spells)
+            speller.guess(word for word in new if word != "<unk>")
             for word in new:
-                variants = self._lexicon.lookup(word) or guesses.lookup(word)
-                self._spoken[word] = Spoken(word, [phones.tolist() for phones in variants])
-
-    def _guess(self, words: list[str]) -> Lexicon:
-        if self._spells:
-            return letter_lexicon(words).with_phones(self._phones, drop_unknown=True)
-        return with_guesses(self._lexicon, words)
+                self._spoken[word] = Spoken(word, [each.tolist() for each in speller.lexicon.lookup(word)])
 
     def _match(
         self, blocks: Iterable[np.ndarray], text: str, advance: Callable[[float], None] | None
