@@ -175,13 +175,14 @@ class Aligner:
                 )
 
 
-def cut(aligner: Aligner, utterance: Utterance) -> list[Utterance]:
+def cut(aligner: Aligner, utterance: Utterance, whole_phrases: bool = False) -> list[Utterance]:
     """Pieces of at most about 20 s, with their words as spoken. What does not fit is left out.
 
     Raises CsrkitError if the text is not the recording's.
     """
     alignment = aligner.match(utterance).checked(describe(utterance))
     origin, step = utterance.start or 0.0, aligner.step
+    found = pieces(alignment.placed, alignment.speech, step, whole_phrases)
     return [
         replace(
             utterance,
@@ -191,7 +192,7 @@ def cut(aligner: Aligner, utterance: Utterance) -> list[Utterance]:
             start=round(origin + start * step, 3),
             end=round(origin + min(end * step, alignment.seconds), 3),
         )
-        for number, (start, end, placed) in enumerate(pieces(alignment.placed, alignment.speech, step), 1)
+        for number, (start, end, placed) in enumerate(found, 1)
     ]
 
 

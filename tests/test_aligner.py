@@ -95,7 +95,9 @@ def test_cut_gives_short_pieces_without_what_does_not_fit(aligner, tmp_path):
 def test_a_misfit_inside_a_phrase_costs_only_its_neighbours(aligner, tmp_path):
     spoken = ["abcd", "bdac", "badc", "acbd", "cabd", "adbc", "bacd", "cbad", "bcad", "abdc", "acdb"]
     audio = record(tmp_path / "a.wav", "".join(spoken))
-    pieces = cut(aligner, Utterance("a", audio, " ".join([*spoken[:5], "cdcdcdcd", *spoken[6:]])))
+    utterance = Utterance("a", audio, " ".join([*spoken[:5], "cdcdcdcd", *spoken[6:]]))
+    assert cut(aligner, utterance, whole_phrases=True) == []
+    pieces = cut(aligner, utterance)
     assert [piece.text.split() for piece in pieces] == [spoken[:4], spoken[7:]]
     borders = [PAUSE_SECONDS + 4 * LETTER_SECONDS * words for words in (4, 7)]
     assert [pieces[0].end, pieces[1].start] == pytest.approx(borders, abs=0.025)

@@ -15,15 +15,19 @@ _MARGIN_SECONDS = 0.3  # The most silence that a piece keeps at each end.
 Piece = tuple[int, int, Sequence[Placed]]  # The first frame, the end frame, and the words.
 
 
-def pieces(placed: Sequence[Placed], speech: np.ndarray, step: float) -> Iterator[Piece]:
-    """`speech` tells for each frame, of `step` seconds, whether it holds any."""
+def pieces(placed: Sequence[Placed], speech: np.ndarray, step: float, whole_phrases: bool) -> Iterator[Piece]:
+    """`speech` tells for each frame, of `step` seconds, whether it holds any.
+
+    With `whole_phrases`, a misfit takes all with it from pause to pause.
+    """
     pause, margin = round(_PAUSE_SECONDS / step), round(_MARGIN_SECONDS / step)
     for run in _runs(placed, _LONG_PAUSE_SECONDS / step):
         before = speech[max(0, run[0].start - 2 * margin) : run[0].start][::-1]
         after = speech[run[-1].end : run[-1].end + 2 * margin]
         gaps = [second.start - first.end for first, second in pairwise(run)]
         gaps = [_quiet(before, 2 * margin), *gaps, _quiet(after, 2 * margin)]
-        first, end = _ends(run, [at for at, gap in enumerate(gaps) if gap >= pause], step)
+        pauses = [at for at, gap in enumerate(gaps) if gap >= pause]
+        first, end = _ends(run, pauses, np.inf if whole_phrases else _LEAST_BROKEN_SECONDS / step)
         pending = [(first, end)] if first < end else []
         while pending:
             first, end = pending.pop()
@@ -39,10 +43,10 @@ def pieces(placed: Sequence[Placed], speech: np.ndarray, step: float) -> Iterato
                 pending += [(best, end), (first, best)]
 
 
-def _ends(run: Sequence[Placed], pauses: list[int], step: float) -> tuple[int, int]:
+def _ends(run: Sequence[Placed], pauses: list[int], least_frames: float) -> tuple[int, int]:
     """The words of a run to keep. One that touches a misfit may hold some of its sound, and goes too."""
     first, end = int(0 not in pauses), len(run) - (len(run) not in pauses)
-    if first < end and (run[end - 1].end - run[first].start) * step >= _LEAST_BROKEN_SECONDS:
+    if first < end and run[end - 1].end - run[first].start >= least_frames:
         return first, end
     return (pauses[0], pauses[-1]) if pauses else (0, 0)
 

@@ -52,7 +52,7 @@ def gather_speech(
 
     def attempt(utterance: Utterance) -> list[Utterance] | CsrkitError:
         try:
-            return cut(aligner, utterance)
+            return cut(aligner, utterance, whole_phrases=True)  # A network gains less with parts of them.
         except CsrkitError as error:
             return error
 
@@ -81,7 +81,7 @@ def gather_speech(
                 break
     if trimmed:
         names = ", ".join(trimmed[:_NAMED]) + f" and {len(trimmed) - _NAMED:,} more" * (len(trimmed) > _NAMED)
-        log.info("Left out words that do not fit the audio, and their neighbours, in %s", names)
+        log.info("Left out the phrases around words that do not fit the audio, in %s", names)
     return Speech(list(workers.map(piece, parts)), seconds, failures)
 
 
