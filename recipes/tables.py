@@ -22,7 +22,9 @@ def write_table(path: Path, rows: Iterable[Row]) -> None:
 def collect(out: Path) -> Results:
     """Join OUT/tables/KEY[.TRACK[.PART]].json into OUT/results.json. A TRACK is added to its rows."""
     results: Results = {}
-    for path in sorted((out / "tables").glob("[!.]*.json")):
+    if not (paths := sorted((out / "tables").glob("[!.]*.json"))):
+        raise CsrkitError(f"{out}: holds no tables; give the folder that the recipe's run.sh wrote")
+    for path in paths:
         key, *labels = path.stem.split(".")
         track = {"track": labels[0]} if labels else {}
         results.setdefault(key, []).extend(track | row for row in read_json(path))
@@ -45,6 +47,11 @@ def _json_rows(rows: Iterable[Row]) -> str:
 
 def where(rows: Iterable[Row], **wanted: Any) -> list[Row]:
     return [row for row in rows if all(row.get(key) == value for key, value in wanted.items())]
+
+
+def grouped(rows: Sequence[Row], tracks: Mapping[str, str]) -> dict[str, list[Row]]:
+    """The rows of each of `tracks` that has any, under that track's name in reports."""
+    return {name: own for track, name in tracks.items() if (own := where(rows, track=track))}
 
 
 def one(rows: Iterable[Row], **wanted: Any) -> Row:

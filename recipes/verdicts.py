@@ -1,10 +1,11 @@
 """Whether a paper's claim held here, failed, or is within the noise."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from csrkit.errors import CsrkitError
 from csrkit.evaluation.bootstrap import compare
-from recipes.tables import Row
+from recipes.tables import Row, markdown
 
 HELD, FAILED, NOISE = "held", "failed", "within the noise"
 _SIGNIFICANCE = 0.05
@@ -18,6 +19,14 @@ class Verdict(NamedTuple):
 
     def __str__(self) -> str:
         return f"**{self.outcome}**: {self.evidence}"
+
+
+def verdict_table(corner: str, judged: Iterable[tuple[str, str, Verdict]]) -> str:
+    """From triples of data, claim and verdict: a line for each claim and a column for each kind of data."""
+    cells = {(data, claim): verdict for data, claim, verdict in judged}
+    heads, claims = (dict.fromkeys(key[side] for key in cells) for side in (0, 1))
+    body = ([claim, *(cells.get((data, claim), "") for data in heads)] for claim in claims)
+    return markdown([corner, *heads], body)
 
 
 def fewer_errors(better: Row, worse: Row) -> Verdict:

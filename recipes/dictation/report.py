@@ -1,22 +1,13 @@
-"""The report: python -m recipes.dictation.report OUT [--readme]
+"""The report: python -m recipes.dictation.report OUT [--readme]"""
 
-Joins OUT/tables into OUT/results.json, and writes OUT/report.md and the plots. With --readme, it puts
-the report of an existing OUT/results.json into the recipe's README instead.
-"""
-
-import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-import click
+from recipes.dictation import claims, plots
+from recipes.paper_report import Report
+from recipes.tables import Results, Row, columns, grouped, markdown, wer, where
+from recipes.verdicts import verdict_table
 
-from csrkit.errors import CsrkitError
-from recipes.dictation import claims
-from recipes.dictation.plots import plot
-from recipes.files import run, write_lines
-from recipes.tables import Results, Row, collect, columns, fill_readme, markdown, read_json, wer, where
-
-HERE = Path(__file__).parent
 TRACKS = {
     "librispeech": "English, real speech",
     "french": "French, synthetic speech",
@@ -140,7 +131,7 @@ TABLES = {
 
 
 def by_track(rows: list[Row]) -> Groups:
-    return {name: own for track, name in TRACKS.items() if (own := where(rows, track=track))}
+    return grouped(rows, TRACKS)
 
 
 def by_text(rows: list[Row]) -> Groups:
@@ -167,48 +158,21 @@ VERDICTS = {
 
 
 def verdicts(results: Results) -> Iterable[str]:
-    for title, (grouped, judges) in VERDICTS.items():
-        found: dict[str, dict[str, object]] = {}
-        for key, judge in judges.items():
-            for name, rows in grouped(results.get(key, [])).items():
-                for claim, verdict in judge(rows):
-                    found.setdefault(claim, {})[name] = verdict
-        if names := list(dict.fromkeys(name for each in found.values() for name in each)):
-            body = ([claim, *(each.get(name, "") for name in names)] for claim, each in found.items())
-            yield markdown([f"{title}: the claim that", *names], body)
+    for title, (groups, judges) in VERDICTS.items():
+        judged = [
+            (name, claim, verdict)
+            for key, judge in judges.items()
+            for name, rows in groups(results.get(key, [])).items()
+            for claim, verdict in judge(rows)
+        ]
+        if judged:
+            yield verdict_table(f"{title}: the claim that", judged)
 
 
-def report(results: Results, folder: Path) -> str:
-    """The report's Markdown. The plots that it shows are written to `folder`."""
-    published = tomllib.loads((HERE / "published.toml").read_text("utf-8"))
-    parts = ["### Verdicts", *verdicts(results)]
-    if where(results.get("run", []), quick=True):
-        parts.insert(
-            0, "**This is a `--quick` run. It has too little data for its figures to mean anything.**"
-        )
-    for key, (title, table) in TABLES.items():
-        if rows := results.get(key):
-            parts += [f"### {title} (`{key}`)", table(rows)]
-            if key in published:
-                parts.append(f"**Published.** {published[key]}")
-            if plot(key, by_track(rows) or as_french(rows), folder / f"{key}.png"):
-                parts.append(f"![{title}]({key}.png)")
-    return "\n\n".join(parts)
-
-
-@click.command(help=__doc__)
-@click.argument("out", type=click.Path(path_type=Path, exists=True, file_okay=False))
-@click.option("--readme", is_flag=True)
-def main(out: Path, readme: bool) -> None:
-    if readme:
-        results = read_json(out / "results.json")
-        if where(results.get("run", []), quick=True):
-            raise CsrkitError(f"{out} is a --quick run; the README takes a full one")
-        fill_readme(HERE / "README.md", report(results, HERE))
-    else:
-        write_lines(out / "report.md", ["# MAUD and Zhan, rerun", "", report(collect(out), out)])
-        print(out / "report.md")
-
+PLOTS = {
+    "steps": lambda figure, rows: plots.panels(figure, by_track(rows), plots.steps),
+    "class_weights": lambda figure, rows: plots.panels(figure, as_french(rows), plots.class_weights),
+}
 
 if __name__ == "__main__":
-    run(main)
+    Report("MAUD and Zhan, rerun", Path(__file__).parent, verdicts, TABLES, PLOTS).main()

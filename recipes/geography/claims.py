@@ -1,21 +1,20 @@
-"""What the three papers claim, and the rows that decide each claim. A function takes one track's results."""
+"""What the three papers claim, and the rows that decide each claim. A function takes one track's rows."""
 
 from collections.abc import Iterator
 
-from recipes.tables import Results, Row, distinct, one, where
+from recipes.tables import Row, distinct, one, where
 from recipes.verdicts import HELD, Verdict, fact, fewer_errors, less_time
 
 Claims = Iterator[tuple[str, Verdict]]
 
 
-def memory(results: Results) -> Claims:
-    shares = [row["array_bytes"] / row["full_table_bytes"] for row in results["ktss_memory"]]
+def memory(rows: list[Row]) -> Claims:
+    shares = [row["array_bytes"] / row["full_table_bytes"] for row in rows]
     verdict = fact(max(shares) < 0.1, f"{min(shares):.1%} to {max(shares):.1%} of it")
     yield "Varona: the array is far smaller than the full table (under a tenth, at every K)", verdict
 
 
-def ktss(results: Results) -> Claims:
-    rows = results["ktss_decoding"]
+def ktss(rows: list[Row]) -> Claims:
     narrow, wide = sorted(distinct(rows, "beam_scale"))
     k = {order: one(rows, lm=f"ktss-{order}", beam_scale=wide) for order in (2, 3, 4, 6)}
     yield "Varona: K = 3 has fewer errors than K = 2", fewer_errors(k[3], k[2])
@@ -29,15 +28,15 @@ def ktss(results: Results) -> Claims:
     yield "Varona: K = 6 takes less time than K = 2", _faster(k[6], k[2])
 
 
-def perplexity(results: Results) -> Claims:
-    values = [one(results["perplexity"], lm=lm)["perplexity"] for lm in ("trigram", "mggi", "bigram")]
+def perplexity(rows: list[Row]) -> Claims:
+    values = [one(rows, lm=lm)["perplexity"] for lm in ("trigram", "mggi", "bigram")]
     ranked = fact(values == sorted(values), ", ".join(f"{value:.1f}" for value in values))
     yield "ATROS: perplexity rises from the trigram to MGGI to the bigram", ranked
 
 
-def acoustic_models(results: Results) -> Claims:
+def acoustic_models(rows: list[Row]) -> Claims:
     def row(model: str, lm: str = "trigram") -> Row:
-        return one(results["acoustic_models"], model=model, lm=lm)
+        return one(rows, model=model, lm=lm)
 
     for claim, better, worse in [
         ("64 Gaussians beat 32", "phones-64", "phones-32"),
@@ -53,13 +52,13 @@ def acoustic_models(results: Results) -> Claims:
     yield "ATROS: the trigram takes less time than MGGI (phones-32)", _faster(*lms)
 
 
-def emission(results: Results) -> Claims:
-    total, largest = (one(results["emission"], emission=kind) for kind in ("sum", "max"))
+def emission(rows: list[Row]) -> Claims:
+    total, largest = (one(rows, emission=kind) for kind in ("sum", "max"))
     yield "ATROS: `max` is scored in less time than `sum`", _faster(largest, total, "scoring_seconds")
 
 
-def lookahead(results: Results) -> Claims:
-    rows = where(results["lookahead"], beam_scale=max(distinct(results["lookahead"], "beam_scale")))
+def lookahead(rows: list[Row]) -> Claims:
+    rows = where(rows, beam_scale=max(distinct(rows, "beam_scale")))
     neither, lm, both = (
         one(rows, lm_lookahead=by_lm, phone_lookahead=by_phone)
         for by_lm, by_phone in [(False, False), (True, False), (True, True)]
@@ -69,13 +68,12 @@ def lookahead(results: Results) -> Claims:
     yield "ATROS: the phoneme look-ahead adds errors", fewer_errors(lm, both)
 
 
-def placement_by_phone(results: Results) -> Claims:
-    first, last = (one(results["placement_by_phone"], placement_phone=i, tuned="lm_weight") for i in (1, 8))
+def placement_by_phone(rows: list[Row]) -> Claims:
+    first, last = (one(rows, placement_phone=i, tuned="lm_weight") for i in (1, 8))
     yield "Rubio: paying at phone 8 beats paying at phone 1", fewer_errors(last, first)
 
 
-def placement_by_beam(results: Results) -> Claims:
-    rows = results["placement_by_beam"]
+def placement_by_beam(rows: list[Row]) -> Claims:
     beams = sorted(distinct(where(rows, placement="beginning"), "beam_scale"))
     usual = where(rows, beam_scale=beams[len(beams) // 2])
     tuned = {row["placement"]: row for row in where(usual, tuned="lm_weight")}

@@ -1,15 +1,9 @@
 """The report's plots: a panel for each track, and a line for each value of one column."""
 
-import logging
 from collections.abc import Callable, Mapping
-from importlib.util import find_spec
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from csrkit.storage import replacing
 from recipes.tables import Row, distinct, where
-
-log = logging.getLogger("csrkit")
 
 
 class Plot(NamedTuple):
@@ -36,16 +30,9 @@ PLOTS = {
 }
 
 
-def plot(key: str, tracks: Mapping[str, list[Row]], path: Path) -> bool:
-    """Draw a table's plot, if it has one."""
-    if key not in PLOTS:
-        return False
-    if find_spec("matplotlib") is None:
-        log.warning("%s is not drawn; run: pip install matplotlib", path.name)
-        return False
-    from matplotlib.figure import Figure
-
-    kind, figure = PLOTS[key], Figure(figsize=(5 * len(tracks), 4.2), layout="constrained")
+def draw(figure: Any, key: str, tracks: Mapping[str, list[Row]]) -> None:
+    kind = PLOTS[key]
+    figure.set_size_inches(5 * len(tracks), 4.2)
     for axes, (title, rows) in zip(
         figure.subplots(1, len(tracks), squeeze=False)[0], tracks.items(), strict=True
     ):
@@ -66,6 +53,3 @@ def plot(key: str, tracks: Mapping[str, list[Row]], path: Path) -> bool:
             axes.set_xticks(sorted(set(map(kind.x, rows))))
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), title=kind.legend, loc="outside lower center", ncols=5)
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format="png", dpi=100)
-    return True

@@ -1,35 +1,16 @@
-"""The report: python -m recipes.geography.report OUT [--readme]
+"""The report: python -m recipes.geography.report OUT [--readme]"""
 
-Joins OUT/tables into OUT/results.json, and writes OUT/report.md and the plots. With --readme, it puts
-the report of an existing OUT/results.json into the recipe's README instead.
-"""
-
-import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import click
-
-from csrkit.errors import CsrkitError
-from recipes.files import run, write_lines
+from recipes.geography import plots
 from recipes.geography.claims import CLAIMS
-from recipes.geography.plots import plot
-from recipes.tables import (
-    Results,
-    Row,
-    collect,
-    columns,
-    distinct,
-    fill_readme,
-    markdown,
-    one,
-    pivot,
-    read_json,
-    wer,
-    where,
-)
+from recipes.paper_report import Report
+from recipes.tables import Results, Row, columns, distinct, grouped, markdown, one, pivot, wer, where
+from recipes.verdicts import verdict_table
 
-HERE = Path(__file__).parent
 TRACKS = {
     "spanish": "Generated Spanish questions, synthetic speech",
     "librispeech": "LibriSpeech, real speech",
@@ -150,61 +131,34 @@ TABLES = {
 }
 
 
-def verdicts(results: Results) -> str:
-    """A line for each claim, and a column for each track."""
-    tracks = [track for track in TRACKS if any(where(rows, track=track) for rows in results.values())]
-    found: dict[str, dict[str, object]] = {}
-    for key, claims in CLAIMS.items():
-        for track in tracks:
-            if rows := where(results.get(key, []), track=track):
-                for claim, verdict in claims({key: rows}):
-                    found.setdefault(claim, {})[track] = verdict
-    body = ([claim, *(each.get(track, "") for track in tracks)] for claim, each in found.items())
-    return markdown(["Claim", *(TRACKS[track] for track in tracks)], body)
+def verdicts(results: Results) -> Iterable[str]:
+    judged = (
+        (name, claim, verdict)
+        for key, claims in CLAIMS.items()
+        for name, rows in grouped(results.get(key, []), TRACKS).items()
+        for claim, verdict in claims(rows)
+    )
+    yield verdict_table("Claim", judged)
 
 
-def report(results: Results, folder: Path) -> str:
-    """The report's Markdown. The plots that it shows are written to `folder`."""
-    published = tomllib.loads((HERE / "published.toml").read_text("utf-8"))
-    parts = ["### Verdicts", verdicts(results)]
-    if where(results.get("run", []), quick=True):
-        parts.insert(
-            0, "**This is a `--quick` run. It has too little speech for its figures to mean anything.**"
-        )
-    for key, (title, table) in TABLES.items():
-        tracks = {
-            name: rows for track, name in TRACKS.items() if (rows := where(results.get(key, []), track=track))
-        }
-        if not tracks:
-            continue
-        parts.append(f"### {title} (`{key}`)")
-        for name, rows in tracks.items():
-            words = rows[0].get("utterance_words")
-            size = f": {len(words):,} utterances, {sum(words):,} words" if words else ""
-            parts += [f"**{name}**{size}.", table(rows)]
-        if key in published:
-            parts.append(f"**Published.** {published[key]}")
-        shown = (
-            {name: _with_lookaheads(rows) for name, rows in tracks.items()} if key == "lookahead" else tracks
-        )
-        if plot(key, shown, folder / f"{key}.png"):
-            parts.append(f"![{title}]({key}.png)")
+def _for_each_track(table: Callable[[list[Row]], str], rows: list[Row]) -> str:
+    parts = []
+    for name, own in grouped(rows, TRACKS).items():
+        words = own[0].get("utterance_words")
+        size = f": {len(words):,} utterances, {sum(words):,} words" if words else ""
+        parts += [f"**{name}**{size}.", table(own)]
     return "\n\n".join(parts)
 
 
-@click.command(help=__doc__)
-@click.argument("out", type=click.Path(path_type=Path, exists=True, file_okay=False))
-@click.option("--readme", is_flag=True)
-def main(out: Path, readme: bool) -> None:
-    if readme:
-        results = read_json(out / "results.json")
-        if where(results.get("run", []), quick=True):
-            raise CsrkitError(f"{out} is a --quick run; the README takes a full one")
-        fill_readme(HERE / "README.md", report(results, HERE))
-    else:
-        write_lines(out / "report.md", ["# Varona, ATROS and Rubio, rerun", "", report(collect(out), out)])
-        print(out / "report.md")
+def _plot(key: str, figure: Any, rows: list[Row]) -> None:
+    plots.draw(figure, key, grouped(_with_lookaheads(rows) if key == "lookahead" else rows, TRACKS))
 
 
 if __name__ == "__main__":
-    run(main)
+    Report(
+        "Varona, ATROS and Rubio, rerun",
+        Path(__file__).parent,
+        verdicts,
+        {key: (heading, partial(_for_each_track, table)) for key, (heading, table) in TABLES.items()},
+        {key: partial(_plot, key) for key in plots.PLOTS},
+    ).main()

@@ -42,5 +42,5 @@ def test_the_hypothesis_is_judged_where_pruning_is_least(best_weight, its_errors
     rows = [row(name, errors, tuned="lm_weight", lm_weight=3) for name, errors in tuned.items()]
     rows += [row("beginning", 5), row("lookahead", 2, beam_scale=150)]
     rows += [row("lookahead", its_errors, beam_scale=150, tuned="lm_weight", lm_weight=best_weight)]
-    found = [verdict.outcome for _, verdict in claims.placement_by_beam({"placement_by_beam": rows})]
+    found = [verdict.outcome for _, verdict in claims.placement_by_beam(rows)]
     assert found == ["held", "held", "held", "failed", outcome]
