@@ -14,11 +14,14 @@ from csrkit.corpus.manifest import Header, find_header, read_rows, unquoted
 from csrkit.corpus.paths import is_audio
 from csrkit.corpus.sphinx import split_trn
 from csrkit.errors import CsrkitError
+from csrkit.evaluation.timed import timed_entries
 
 log = logging.getLogger("csrkit")
 
 Parser = Callable[[str], tuple[str, str] | None]  # A line's id and text, or None if it has not that form.
 Entry = tuple[int, str, str]  # A line's number, its id (empty if it has none) and its text.
+
+_CUE = re.compile(r"[\d:]+[.,]\d+ --> \d")
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Transcripts:
 
 
 def read_transcripts(path: Path, known_ids: Container[str] = ()) -> Transcripts:
-    """Read "id<TAB>words", decode's JSON lines, sclite's trn, Kaldi's text, a table or a corpus.
+    """Read "id<TAB>words", decode's JSON lines, sclite's trn, Kaldi's text, CTM, STM, a table or a corpus.
 
     `known_ids`, those of the other side, help to tell an id from a first word where no tab parts them.
     """
@@ -45,8 +48,10 @@ def read_transcripts(path: Path, known_ids: Container[str] = ()) -> Transcripts:
     header = find_header(lines, "id")
     if header and "text" in header.columns:
         entries = _table_entries(path, lines, header)
+    elif any(map(_CUE.match, lines[:10])):
+        raise CsrkitError(f"{path}: subtitles have no ids; score what decode prints as text, json or ctm")
     else:
-        entries = _line_entries(path, lines, known_ids)
+        entries = iter(timed_entries(lines) or _line_entries(path, lines, known_ids))
     for number, written, text in entries:
         name = " ".join(written.replace("\u200b", "").split())
         if not name:

@@ -29,6 +29,8 @@ def run(tmp_path):
         "id\ttext\r\nu1\tThe river is long\r\nu2\r\n\r\nu3\tin\xa0Texas",
         "<s> THE RIVER IS LONG </s> (u1)\n(u2)\nIN TEXAS\t(u3 -4021)\n",
         "u1 the river is long\nu2\nu3 in texas\n",
+        ";; STM\nu1 1 a 1.5 2.0 <o,f0,male> is long\nu1 1 a 0.0 1.5 the river\n"
+        "u2 1 a 0.0 1.0 ignore_time_segment_in_scoring\nu3\tA\tb\t0.0\t1.0\tin texas\n",
         "Results\nText,ID,Seconds\nthe river is long,u1,2.5\n,u2,1\nin texas,u3,2\n",
         "audio;text\nu1.wav;the river is long\nu2.wav;\nu3.wav;in texas\n",
         '{"id": "u1", "text": "the river is long"}\n{"id": "u2", "text": ""}\n'
@@ -40,6 +42,14 @@ def test_every_form_of_reference(run, reference, encoding):
     assert (result.exit_code, result.stderr) == (0, "")
     # Drawing u3 three times gives no errors, and drawing u2 three times gives 3 in no words: each 1 in 27.
     assert json.loads(result.stdout) == EXPECTED | {"sentences": 3, "sentence_errors": 2, "interval": [0, 3]}
+
+
+def test_ctm_is_read_by_recording_and_subtitles_are_refused(run):
+    ctm = "u1 1 10.0 0.2 long 0.9\nu3 1 0.0 0.2 in\nu1 1 0.0 0.1 a\nu1 1 9.0 0.2 river\nu3 1 0.3 0.2 texas\n"
+    assert json.loads(run(REFERENCE, ctm + "u2 1 0.0 0.1 um\n", "--json").stdout).items() >= EXPECTED.items()
+    assert "hyp:6: no id" in run(REFERENCE, ctm + "u2 1 um\n").stderr
+    assert json.loads(run("u1 1 2 3 4\n", "u1\t1 2 3 4\n", "--json").stdout)["words"] == 4
+    assert "subtitles" in run(REFERENCE, "1\n00:00:00,000 --> 00:00:01,000\nthe river\n").stderr
 
 
 def test_the_report(run):
