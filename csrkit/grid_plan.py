@@ -33,7 +33,7 @@ def combinations(varied: Sequence[str]) -> list[list[str]]:
         if name in axes:
             raise SettingError(f"--vary {text}: {name} is varied twice; give all its values at once")
         key = f"search.{name}" if name in _SETTINGS else key
-        axes[name] = [f"{key}={value}" for value in values.split(",")]
+        axes[name] = [f"{key}={value}" for value in values.strip("[], ").split(",")]
         try:
             for assignment in axes[name]:
                 apply_settings(Config(), (), [assignment])

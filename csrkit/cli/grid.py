@@ -1,5 +1,7 @@
 """csrkit grid"""
 
+import csv
+import io
 import json
 import logging
 import sys
@@ -16,7 +18,7 @@ from csrkit.errors import CsrkitError
 
 log = logging.getLogger("csrkit")
 
-_FORMAT_OF_SUFFIX = {".json": "json", ".tsv": "tsv"}
+_FORMAT_OF_SUFFIX = {".json": "json", ".tsv": "tsv", ".csv": "csv"}
 
 
 @click.command("grid", short_help="Decode and score a corpus under many settings.")
@@ -43,7 +45,7 @@ _FORMAT_OF_SUFFIX = {".json": "json", ".tsv": "tsv"}
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["markdown", "tsv", "json"]),
+    type=click.Choice(["markdown", "tsv", "csv", "json"]),
     help="[default: by the suffix of --out]",
 )
 @click.option("--out", type=PATH, metavar="FILE", help="Write here instead of to standard output.")
@@ -117,11 +119,12 @@ def _named(paths: Sequence[Path], default: str) -> dict[str, Path | None]:
 def _table(rows: list[dict[str, Any]], form: str) -> str:
     if form == "json":
         return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
-    if form == "tsv":
+    if form in ("tsv", "csv"):
         keys = [key for key in rows[0] if not key.startswith("utterance_")]
-        return "".join(
-            "\t".join(line) + "\n" for line in [keys, *([_cell(row[k]) for k in keys] for row in rows)]
-        )
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter="," if form == "csv" else "\t", lineterminator="\n")
+        writer.writerows([keys, *([_cell(row[key]) for key in keys] for row in rows)])
+        return text.getvalue()
     labels = [key for key in list(rows[0])[: list(rows[0]).index("wer")] if key != "tuned"]
     lines = [[*labels, "WER %", "95% interval", "Active states", "Active HMMs", "CPU-seconds"]]
     for row in rows:

@@ -104,9 +104,10 @@ def test_tuned_settings_come_from_the_best_row_that_agrees(csrkit, rows, tmp_pat
 def test_the_suffix_chooses_the_format(csrkit, tmp_path):
     line = "grid list.tsv --model one --vary lm_lookahead=false"
     assert csrkit(line).stdout.splitlines()[2].split()[1:8:2] == ["one", "stored", "false", "12.50"]
-    csrkit(f"{line} --out", tmp_path / "t.tsv")
-    header, row = (line.split("\t") for line in (tmp_path / "t.tsv").read_text().splitlines())
-    assert dict(zip(header, row, strict=True))["wer"] == "0.125"
+    for name, separator in ("t.tsv", "\t"), ("t.csv", ","):
+        csrkit(f"{line} --vary beam=[99,] --out", tmp_path / name)
+        header, row = (line.split(separator) for line in (tmp_path / name).read_text().splitlines())
+        assert dict(zip(header, row, strict=True)).items() >= {"wer": "0.125", "beam": "99"}.items()
     csrkit(f"{line} --out", tmp_path / "t.json")
     assert Tuning.read(tmp_path / "t.json").rows[0]["errors"] == 1
 
