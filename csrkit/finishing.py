@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from csrkit.errors import CsrkitError
 from csrkit.lm import Automaton, load_lm
+from csrkit.model import DESCRIPTION
 from csrkit.rescoring.settings import RescoringSettings
 from csrkit.search.decoder import Result
 from csrkit.searcher import Searcher
@@ -47,19 +49,26 @@ class Finisher:
 
     @classmethod
     def load(cls, fillers: frozenset[str], settings: RescoringSettings, model: Path | None) -> "Finisher":
-        def found(name: str) -> Path:
+        def found(name: str, cure: str) -> Path:
             inside = name.removeprefix(_IN_MODEL)
-            return Path(name) if model is None or inside == name else model / inside
+            if inside == name:
+                return Path(name)
+            if model is None:
+                raise CsrkitError(f"{name}: the bundled model has no such file; give your own with --model")
+            path = (model.parent if model.name == DESCRIPTION else model) / inside
+            if not path.exists():
+                raise CsrkitError(f"{path}: not there, and the rescoring settings name it; {cure}")
+            return path
 
         lm = reranker = None
         if settings.lm:
-            lm = load_lm(found(settings.lm))
+            lm = load_lm(found(settings.lm, "write it with `csrkit lm train`"))
             lm.check()
         if settings.classes:
             from csrkit.rescoring.reranking import Reranker
 
-            grammar = str(found(settings.agreement)) if settings.agreement else None
-            reranker = Reranker.load(found(settings.classes), grammar)
+            grammar = str(found(settings.agreement, "copy the grammar there")) if settings.agreement else None
+            reranker = Reranker.load(found(settings.classes, "write it with `csrkit classes train`"), grammar)
         return cls(fillers, settings, lm, reranker)
 
     def needs_lattice(self, wanted: Wanted) -> bool:

@@ -89,6 +89,8 @@ def rescore_command(
     from csrkit.lm import load_lm
 
     changes, automaton = _given(weights), load_lm(lm)
+    if folder is not None and folder.is_file():
+        raise click.UsageError(f"{folder} is a file; name a folder for the lattices")
     if folder is not None and folder.resolve() in {path.resolve().parent for path in _files(inputs)}:
         raise click.UsageError(f"{folder} holds the inputs, which would be lost; write to another folder")
     unknown: set[str] = set()
