@@ -32,3 +32,5 @@ def run(main: Callable[[], object]) -> None:
         main()
     except (CsrkitError, OSError) as error:
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
