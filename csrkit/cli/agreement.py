@@ -25,11 +25,11 @@ def command(text: Path, classes: Path, grammar: str, as_json: bool) -> None:
     from csrkit.rescoring.agreement import Agreement
     from csrkit.rescoring.atn import load_grammar
     from csrkit.rescoring.class_files import load_classes
-    from csrkit.rescoring.tokens import tokenise
+    from csrkit.rescoring.tokens import labelled, tokenise
 
     agreement = Agreement(load_classes(classes), load_grammar(grammar))
-    for line in read_lines(text):
-        sentence, tokens = " ".join(line.split()), tokenise(line)
+    for label, sentence in map(labelled, read_lines(text)):
+        tokens = tokenise(sentence)
         clashes = agreement.clashes(tokens)
         if as_json:
             found = [
@@ -37,8 +37,10 @@ def command(text: Path, classes: Path, grammar: str, as_json: bool) -> None:
                 for rule, feature, *places in clashes
             ]
             click.echo(
-                json.dumps({"text": sentence, "passes": not found, "clashes": found}, ensure_ascii=False)
+                json.dumps(
+                    {**label, "text": sentence, "passes": not found, "clashes": found}, ensure_ascii=False
+                )
             )
         else:
             notes = [f"{tokens[c.first]} / {tokens[c.second]}: {c.feature} ({c.rule})" for c in clashes]
-            click.echo("\t".join(["fail" if clashes else "pass", sentence, *notes]))
+            click.echo("\t".join(["fail" if clashes else "pass", *label.values(), sentence, *notes]))

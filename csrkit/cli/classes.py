@@ -53,13 +53,14 @@ def tag(classes: Path, text: Path, as_json: bool) -> None:
     """Print each word and its class, with a blank line after each sentence."""
     from csrkit.corpus.text import read_lines
     from csrkit.rescoring.class_files import load_classes
-    from csrkit.rescoring.tokens import tokenise
+    from csrkit.rescoring.tokens import labelled, tokenise
 
     model = load_classes(classes)
-    for tokens in map(tokenise, read_lines(text)):
+    for label, sentence in map(labelled, read_lines(text)):
+        tokens = tokenise(sentence)
         names = model.tag(tokens)
         if as_json:
-            click.echo(json.dumps({"words": tokens, "classes": names}, ensure_ascii=False))
+            click.echo(json.dumps({**label, "words": tokens, "classes": names}, ensure_ascii=False))
         else:
             click.echo("".join(f"{token}\t{name}\n" for token, name in zip(tokens, names, strict=True)))
 

@@ -5,6 +5,7 @@ make "chat" a verb than let the two differ. So categories come from a tagger tha
 features, and the features from each word's own counts.
 """
 
+import logging
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
@@ -15,6 +16,8 @@ from csrkit.rescoring.classes import CAPITAL, ClassModel, shapes_of
 from csrkit.rescoring.tagset import AGREEING, parts
 from csrkit.rescoring.tokens import key_of
 from csrkit.rescoring.unification import Clash, run_check
+
+log = logging.getLogger("csrkit")
 
 DOUBT = 0.1  # A category with this posterior is plausible, and may excuse a clash.
 _RARE_VALUE = 0.1  # A word can have a feature's value if this share of its uses in the category do.
@@ -31,6 +34,23 @@ class Agreement:
         self._features = [parts(name)[1] for name in model.names]
         self.reading = lru_cache(maxsize=1 << 15)(self._reading)
         self._checks_from = lru_cache(maxsize=1 << 15)(self._checks)
+        self._warn_of_unknown_names()
+
+    def _warn_of_unknown_names(self) -> None:
+        """A misspelt name fits no word, and so its rule would let everything through."""
+        pairs = [pair for features in self._features for pair in features.items()]
+        pairs += [(attribute, ",".join(values)) for attribute, values, _ in self.grammar.overrides if values]
+        known = {parts(name)[0] for name in self.model.names}
+        for attribute, values in (*pairs, ("Capital", "Yes,No")):
+            known.update([attribute], (f"{attribute}={value}" for value in values.split(",")))
+        if unknown := [name for name in self.grammar.mentions if name not in known]:
+            log.warning(
+                "%s:%d: no class of the model has %s, so no word fits there; check the spelling against "
+                "`csrkit classes tag`, or train the classes on a larger treebank",
+                self.grammar.name,
+                self.grammar.mentions[unknown[0]],
+                ", ".join(unknown[:5]) + ", …" * (len(unknown) > 5),
+            )
 
     def clashes(self, tokens: Sequence[str]) -> list[Clash]:
         """What a sentence's tokens break, in their order. Nothing, if the grammar lets it through."""

@@ -1,7 +1,7 @@
 """Reading an augmented transition network. docs/rescoring.md describes the format."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from importlib import resources
@@ -28,6 +28,7 @@ _ARC = re.compile(rf"({_NAME}) -> ({_NAME}) (read|peek|behind|call|jump)(?: (.+)
 _ATOM = re.compile(rf'(!?)(?:"(.[^"]*)"|([A-Z]\w*)=([\w,+]+)|([A-Z][A-Z+]*)|({_NAME}))')
 _PART = re.compile(r'(?:^|&)(!?".[^"]*"(?=&|$)|[^&]*)')  # A word in quotes may hold an ampersand.
 _ITEM = re.compile(r"([A-Z]\w*)(?:=([\w,]+))?")
+_MENTION = re.compile(r'".[^" ]*"|(?<![\w-])([A-Z][\w+]*)(?:=([\w,+]+))?')
 _COMMENT = re.compile(r"(?:^| )#.*")
 _ACTION = re.compile(r"(?:^| )agree(?= |$)")
 
@@ -103,6 +104,7 @@ class Grammar(NamedTuple):
     overrides: list[
         tuple[str, frozenset[str] | None, Test]
     ]  # An attribute, its values or any, and the words.
+    mentions: dict[str, int]  # Each name such as NOUN, Number or Number=Plur, and the first line with it.
 
     def reading(self, key: str, features: Features) -> Reading:
         listed = Reading(key, features)
@@ -128,11 +130,14 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
         raise CsrkitError(f"{name}: more than {MAX_LINES:,} lines; is it a grammar?")
     tests, networks = dict(_BUILT_IN), dict[str, Network]()
     network, overrides = None, list[tuple[str, frozenset[str] | None, Test]]()
+    mentions: dict[str, int] = {}
     for number, raw in enumerate(lines, 1):
         try:
             if len(raw) > MAX_LINE:
                 raise ValueError(f"longer than {MAX_LINE:,} characters; split it with `let`")
             line = _COMMENT.sub("", " ".join(raw.split()))
+            for mention in _mentions(line):
+                mentions.setdefault(mention, number)
             if found := _LET.fullmatch(line):
                 if found[1] in tests:
                     raise ValueError(f'the test "{found[1]}" exists already; choose another name')
@@ -164,7 +169,13 @@ def parse_grammar(lines: Sequence[str], name: str) -> Grammar:
         raise CsrkitError(f"{name}: checks nothing; add a rule that begins `check NAME rightwards`")
     for network in networks.values():
         _check_links(network, networks, name)
-    return Grammar(name, networks, overrides)
+    return Grammar(name, networks, overrides, mentions)
+
+
+def _mentions(line: str) -> Iterator[str]:
+    for name, values in _MENTION.findall(line):
+        if name:
+            yield from (f"{name}={value}" if value else name for value in values.split(","))
 
 
 def _arc(found: re.Match[str], tests: dict[str, Test], line: int) -> Arc:

@@ -1,6 +1,8 @@
 """Zhan's candidate lists: each position offers some words, and a language model picks the sentence."""
 
+import logging
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,8 +16,13 @@ from csrkit.jit import kernel
 from csrkit.lm.automaton import EOS, LOG_ZERO, UNK, Automaton, AutomatonArrays
 from csrkit.lm.vocabulary import word_ids
 
+log = logging.getLogger("csrkit")
+
 MAX_ALTERNATIVES = 10_000
 _MAX_PAIRS = 20_000_000  # Of a history and an alternative, at one position.
+_DECIMAL_COMMA = re.compile(r"^0,(?=\d+$)")
+# Alternatives parted by a sign, or a score after something else than "=".
+_OTHER_NOTATION = re.compile(r"[^\W\d][,;|/，、]\s*[^\W\d]|[^\W\d](?:[\s:,;]+|\s*\(|\s+=\s*)0[.,]\d")
 
 Position = dict[str, float]  # Each alternative, and the log of its own score.
 
@@ -42,7 +49,10 @@ class Choice(NamedTuple):
 def read_candidates(path: Path) -> list[list[Position]]:
     """A line for each position, of `WORD` or `WORD=SCORE`, and a blank line between sentences."""
     sentences: list[list[Position]] = [[]]
+    odd = []
     for number, line in enumerate(read_lines(path), 1):
+        if _OTHER_NOTATION.search(line):
+            odd.append(number)
         try:
             if position := _position(line.split()):
                 sentences[-1].append(position)
@@ -52,6 +62,13 @@ def read_candidates(path: Path) -> list[list[Position]]:
             raise CsrkitError(f"{path}:{number}: {error}") from None
     if not any(sentences):
         raise CsrkitError(f"{path}: holds no words; give each position a line of its alternatives")
+    if 2 * len(odd) >= sum(map(len, sentences)):
+        log.warning(
+            "%s:%d: only spaces part alternatives, so signs and numbers are read as words or parts of them; "
+            "write `the them`, or with scores `the=0.6 them=0.4`",
+            path,
+            odd[0],
+        )
     return [sentence for sentence in sentences if sentence]
 
 
@@ -65,11 +82,13 @@ def _position(entries: list[str]) -> Position:
     for entry in entries:
         word, _, number = entry.rpartition("=") if scored[0] else (entry, "", "1")
         try:
-            score = float(number)
+            score = float(_DECIMAL_COMMA.sub("0.", number.removesuffix("%"))) / (100 if "%" in number else 1)
         except ValueError:
             score = math.nan
         if not 0 <= score < math.inf:
-            raise ValueError(f'"{entry}" has no usable score; give a probability, not its logarithm')
+            raise ValueError(
+                f'"{entry}" has no usable score; give a probability such as 0.6, not its logarithm'
+            )
         position[word] = max(math.log(score) if score else LOG_ZERO, position.get(word, -math.inf))
     return position
 
@@ -85,6 +104,14 @@ def best_sentences(
     model.check()
     spellings = list({word: None for sentence in sentences for position in sentence for word in position})
     ids = dict(zip(spellings, word_ids(model, spellings).tolist(), strict=True))
+    known = (any(ids[word] != UNK for word in position) for sentence in sentences for position in sentence)
+    if 2 * (lost := sum(not each for each in known)) > sum(map(len, sentences)):
+        log.warning(
+            "%s: knows no alternative at %d of the positions; give a model of this language, with its "
+            "words cut as in the lists",
+            model.name,
+            lost,
+        )
     # <unk> stands for all unknown words together, taken to be as many as the known ones.
     unknown = -weight * math.log(len(model.words))
     choices = []

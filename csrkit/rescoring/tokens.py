@@ -13,6 +13,13 @@ _DIGIT = re.compile(r"\d")
 _USUAL_MARK = {"…": "...", "–": "-", "—": "-", "“": "«", "”": "»"}
 
 
+def labelled(line: str) -> tuple[dict[str, str], str]:
+    """A line's id, if it has one as `decode` prints it, under its JSON key; and the rest, evenly spaced."""
+    name, tab, rest = line.partition("\t")
+    has_id = tab and len(name.split()) == 1
+    return {"id": name.strip()} if has_id else {}, " ".join((rest if has_id else line).split())
+
+
 def tokenise(line: str) -> list[str]:
     """A line's words and marks, in their own letter case."""
     return [token for chunk in line.split() for _, token in located_tokens(chunk)]

@@ -73,6 +73,14 @@ def test_a_clash_needs_every_path_to_clash(reranker, addition, clashes):
     assert not agreement.clashes(["le", "ville"])
 
 
+def test_names_that_no_class_has_are_pointed_out(reranker, caplog):
+    Agreement(reranker.model, parse_grammar([*SMALL.split("\n"), 'assume Animal=Yes in "Chat"'], "g"))
+    assert not caplog.text
+    misspelt = SMALL.replace("DET", "ART&Number=Plur,Plural").replace("Gender", "Genre")
+    Agreement(reranker.model, parse_grammar(misspelt.split("\n"), "g"))
+    assert "g:3: no class of the model has ART, Number=Plural, Genre, so" in caplog.text
+
+
 def test_runaway_calls_are_stopped(reranker):
     lines = ["check c rightwards", *(f"start -> s{n} call c\ns{n} -> end read X" for n in range(4))]
     with pytest.raises(CsrkitError, match="g:1: in c: more than"):
