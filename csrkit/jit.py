@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 
 from csrkit.storage import cache_folder
 
@@ -44,11 +46,23 @@ def compiled_with(function: Function, **options: Any) -> Function:
     try:
         compiled.enable_caching()
         compiled._cache.save_overload = partial(_saved_if_possible, compiled._cache.save_overload)
+        if hasattr(compiled._cache, "_load_overload"):
+            compiled._cache.load_overload = partial(_loaded, compiled._cache)
     except RuntimeError:
         pass  # No folder is writable, so each run compiles again.
     finally:
         _NUMBA.CACHE_DIR = previous
     return cast(Function, compiled)
+
+
+def _loaded(stored: Any, signature: object, context: object) -> object:
+    """Numba's own loader first imports its whole compiler, and scipy: a third of a short run's time."""
+    rtsys.initialize(context)
+    try:
+        return stored._load_overload(signature, context)
+    except (OSError, EOFError, pickle.UnpicklingError):  # As a power cut leaves it. Compile again.
+        _saved_if_possible(stored.flush)
+        return None
 
 
 def _saved_if_possible(save: Callable[..., None], *arguments: object) -> None:

@@ -114,8 +114,7 @@ def command(
             lattices.mkdir(parents=True, exist_ok=True)
         pool = stack.enter_context(workers(jobs, scheduler, next(filter(Path.exists, inputs), Path())))
         source = model, lm, lexicon, configs, assignments, grammar, words
-        with _without_scipy():
-            pipeline = Pipeline.load(*source)
+        pipeline = Pipeline.load(*source)
         if piped:
             sentences = _piped(pipeline, rate or 16_000, wanted)
             done = [_write_live(sentences, writer, lattices, form in _LINE_FORMATS)]
@@ -231,15 +230,3 @@ def _progress(count: int, out: Path | None) -> Iterator[Callable[[float], None]]
             yield advance
     else:
         yield lambda amount: None
-
-
-@contextmanager
-def _without_scipy() -> Iterator[None]:
-    """Numba's first kernel imports scipy's BLAS where it can, which is slow, and which no kernel uses."""
-    name = "scipy.linalg"
-    sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-    try:
-        yield
-    finally:
-        if sys.modules[name] is None:
-            del sys.modules[name]
