@@ -74,6 +74,7 @@ class Decoder:
             cells=np.zeros((room, tree.hmm_states.shape[1]), layout.CELL),
             word_ends=np.zeros(room, layout.WORD_END),
             arrivals=np.zeros(room, layout.ARRIVAL),
+            entries=np.zeros(room, layout.ENTRY),
             links=np.zeros(room, layout.LINK),
             histogram=np.zeros(_HISTOGRAM_BINS, np.int32),
         )
@@ -85,7 +86,7 @@ class Decoder:
 
     def begin(self, settings: SearchSettings, keep_word_ends: bool = False) -> None:
         """Start an utterance, as if a silence had just ended in the automaton's start state."""
-        self._settings, self._limits = settings, _limits(settings)
+        self._settings, self._limits = settings, _limits(settings, self._hmms.table.shape[3] > 1)
         self._held: tuple[np.ndarray, np.ndarray | None] | None = None
         self._link_limit, self._keeps_ends = self._room, keep_word_ends
         if settings.phone_lookahead and self._phone_lookahead is None:
@@ -100,10 +101,11 @@ class Decoder:
         beam.status.fill(0)
         status = beam.status[0]
         status["hypotheses"], status["best_link"] = 1, NONE
-        status["threshold"] = status["word_threshold"] = status["phone_threshold"] = FLOOR
+        for name in ("threshold", "last_threshold", "word_threshold", "phone_threshold"):
+            status[name] = FLOOR
         silence = tree.members[tree.first_member[tree.branches[ROOT]["fan"]]]
         first = beam.hypotheses[0]
-        first["hmm"], first["followers"] = silence["hmm"], silence["followers"]
+        first["hmm"], first["followers"], first["last"] = silence["hmm"], silence["followers"], 0
         first["length"], first["exit_score"], first["exit_link"] = tree.lengths[silence["hmm"]], 0, NONE
         beam.cells["score"][0], beam.cells["link"][0] = IMPOSSIBLE, NONE
         self._run(restore_places, np.array([[self._start, ROOT, 0]], np.uint32))
@@ -120,7 +122,7 @@ class Decoder:
         if phone_scores is not None and phone_scores.shape != cheap_shape:
             raise ValueError(f"phone scores of shape {phone_scores.shape}, not {cheap_shape}")
         if not self._settings.phone_lookahead:
-            self._search(scores, np.zeros((len(scores), len(self._hmms.phones)), np.float32))
+            self._search(scores, np.zeros((len(scores), len(self._hmms.phones) + 1), np.float32))
             return
         if self._held is not None:
             scores = np.concatenate([self._held[0], scores])
@@ -168,7 +170,8 @@ class Decoder:
         source = scores if phone_scores is None else phone_scores
         span = self._settings.phone_frames
         estimates = self._phone_lookahead.estimates(source, phone_scores is not None, span)
-        return estimates * self._limits.acoustic_scale
+        # The last column is for a gate of several phones.
+        return np.pad(estimates * self._limits.acoustic_scale, ((0, 0), (0, 1)))
 
     def _search(self, scores: np.ndarray, estimates: np.ndarray) -> None:
         scores = np.require(scores, np.float32, ["C", "W"])
@@ -215,9 +218,11 @@ class Decoder:
         self._cache_limit = max(self._cache_bytes, 2 * self._cache_use())
 
 
-def _limits(settings: SearchSettings) -> Limits:
+def _limits(settings: SearchSettings, fanned: bool) -> Limits:
+    """`fanned`: whether a word's last phone depends on the next word."""
     phone_beam = settings.phone_beam if settings.phone_lookahead else np.inf
-    widths = settings.beam, settings.word_beam, phone_beam
+    last_beam = min(settings.beam, settings.word_beam + settings.fan_margin if fanned else np.inf)
+    widths = settings.beam, last_beam, settings.word_beam, phone_beam
     beams = (min(settings.beam_scale * width, -float(FLOOR)) for width in widths)
     reals = np.array([1 / settings.lm_weight, settings.word_penalty, settings.silence_penalty, *beams])
     return Limits._make([*reals.astype(np.float32), int(settings.max_active)])

@@ -1,7 +1,7 @@
-"""Between two frames: paths that leave an HMM enter the next phones, the next words, or silence.
+"""Between two frames: list where the paths that leave an HMM go: the next phones, words, or silence.
 
-Every step here keeps the better of two paths, so doing it twice changes nothing. That is what lets a
-frame start again after `BufferFull`.
+Doing any step here or in `entering` twice changes nothing. That is what lets a frame start again after
+`BufferFull`.
 """
 
 import numpy as np
@@ -14,32 +14,7 @@ from csrkit.search.lookahead import first_slot, open_place, root_place
 
 
 @inlined
-def _enter(tree: Tree, cache: Cache, beam: Beam, place: int, fan: int, score: float, link: int) -> None:
-    """Offer a path to the first state of each HMM of a fan."""
-    status = beam.status[0]
-    slots = first_slot(tree, cache, place)
-    for position in range(tree.first_member[fan], tree.first_member[fan + 1]):
-        member = tree.members[position]
-        slot = np.uint32(slots + member.variant)
-        index = cache.slots[slot]
-        if index >= status.hypotheses or beam.hypotheses[index].slot != slot:
-            if status.hypotheses == len(beam.hypotheses):
-                raise BufferFull("hypotheses")
-            index = cache.slots[slot] = np.uint32(status.hypotheses)
-            status.hypotheses += 1
-            new = beam.hypotheses[index]
-            new.place, new.slot, new.followers = place, slot, member.followers
-            new.hmm, new.length = member.hmm, tree.lengths[member.hmm]
-            new.exit_score, new.exit_link = IMPOSSIBLE, NONE
-            for state in range(beam.cells.shape[1]):
-                beam.cells[index, state].score, beam.cells[index, state].link = IMPOSSIBLE, NONE
-        cell = beam.cells[index, 0]
-        if score > cell.score:
-            cell.score, cell.link = score, link
-
-
-@inlined
-def _enter_children(
+def _list_children(
     tree: Tree,
     lm: AutomatonArrays,
     cache: Cache,
@@ -50,19 +25,36 @@ def _enter_children(
     score: float,
     link: int,
 ) -> None:
-    """Take a path from a place to its children. `left` is 0 except at a gate."""
+    """List the entries from a place into its children. `left` is 0 except at a gate."""
     place, status = cache.places[index], beam.status[0]
     branch = tree.branches[place.branch]
-    if branch.child_count > 0 and place.first_edge == NONE:
+    if place.first_edge == NONE:
         open_place(tree, lm, cache, index)
-    threshold, first_edge = status.threshold, np.uint32(place.first_edge)
+    if status.entries + branch.child_count > len(beam.entries):
+        raise BufferFull("entries")
+    threshold, last_threshold = status.threshold, status.last_threshold
+    phone_threshold, count = status.phone_threshold, np.uint32(status.entries)
+    first_edge, first_child = np.uint32(place.first_edge), branch.first_child
+    # No processor can foresee which children pass. So each is written, and the next overwrites a failure.
     for number in range(branch.child_count):
-        edge = cache.edges[first_edge + number]
-        entering = score + edge.gain
-        if entering >= threshold:
-            child = tree.branches[branch.first_child + number]
-            if entering + estimates[child.phone] >= status.phone_threshold:
-                _enter(tree, cache, beam, np.uint32(edge.target), np.uint32(child.fan + left), entering, link)
+        edge, child = cache.edges[first_edge + number], tree.branches[first_child + number]
+        entry, entering, last = beam.entries[count], score + edge.gain, child.child_count == 0
+        entry.place, entry.fan, entry.last = edge.target, child.fan + left, last
+        entry.score, entry.link = entering, link
+        inside = entering >= (last_threshold if last else threshold)
+        count = np.uint32(count + (inside & (entering + estimates[child.phone] >= phone_threshold)))
+    status.entries = count
+
+
+@inlined
+def _list_pause(tree: Tree, beam: Beam, root: int, score: float, link: int) -> None:
+    status = beam.status[0]
+    if status.entries == len(beam.entries):
+        raise BufferFull("entries")
+    entry = beam.entries[status.entries]
+    status.entries += 1
+    entry.place, entry.fan, entry.last = root, tree.branches[ROOT].fan, 0
+    entry.score, entry.link = score, link
 
 
 @helper
@@ -171,14 +163,16 @@ def _cross_boundaries(
         pausing = end.score + limits.silence_penalty
         promising = pausing >= status.threshold and pausing + estimates[SILENCE] >= status.phone_threshold
         if promising and tree.may_pause[end.followers]:
-            _enter(tree, cache, beam, root, tree.branches[ROOT].fan, pausing, link)
+            _list_pause(tree, beam, root, pausing, link)
         if cache.places[root].first_edge == NONE:
             open_place(tree, lm, cache, root)
         for position in range(tree.first_gate[end.followers], tree.first_gate[end.followers + 1]):
-            edge = cache.edges[cache.places[root].first_edge + tree.gates[position]]
+            gate = tree.gates[position]
+            edge = cache.edges[cache.places[root].first_edge + gate]
             # Paid as a word begins, the penalty is known to pruning all through the word.
             score = end.score + limits.word_penalty + edge.gain
-            if score >= status.threshold:
+            foreseen = score + estimates[tree.branches[ROOT + 1 + gate].phone]
+            if (score >= status.threshold) & (foreseen >= status.phone_threshold):
                 _arrive(tree, cache, beam, np.uint32(edge.target), end.left, score, link)
 
 
@@ -189,13 +183,14 @@ def expand(
     """`estimates[phone]` is the phoneme look-ahead's score for the frames to come."""
     status = beam.status[0]
     end_words(tree, lm, cache, beam, status.word_threshold)
+    status.entries = 0
     for index in range(status.hypotheses):
         hypothesis = beam.hypotheses[index]
-        if hypothesis.exit_score >= status.threshold and cache.places[hypothesis.place].branch != ROOT:
+        going_on = (hypothesis.last == 0) & (hypothesis.exit_score >= status.threshold)
+        if going_on and cache.places[hypothesis.place].branch != ROOT:
             score, link = hypothesis.exit_score, hypothesis.exit_link
-            _enter_children(tree, lm, cache, beam, estimates, hypothesis.place, np.uint32(0), score, link)
+            _list_children(tree, lm, cache, beam, estimates, hypothesis.place, np.uint32(0), score, link)
     _cross_boundaries(tree, lm, cache, beam, limits, estimates)
     for index in range(status.arrivals):
         gate = beam.arrivals[index]
-        _enter_children(tree, lm, cache, beam, estimates, gate.place, gate.left, gate.score, gate.link)
-    status.links += status.word_ends
+        _list_children(tree, lm, cache, beam, estimates, gate.place, gate.left, gate.score, gate.link)

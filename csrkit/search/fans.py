@@ -13,11 +13,11 @@ class Fans:
     """Collects the distinct fans of a tree. Contexts that give the same HMM share a member."""
 
     def __init__(self, hmms: HmmSet) -> None:
-        self._hmms = hmms
+        self._hmms, self._first_outputs = hmms, hmms.outputs[:, 0].tolist()
         self._every_gate = tuple(range(hmms.table.shape[3]))
         self._follower_sets = {self._every_gate: 0}
         self._known: dict[tuple[int, Grid], int] = {}
-        self._members: list[tuple[int, int, int]] = []
+        self._members: list[tuple[int, int, int, int]] = []
         self._first_member = [0]
         self.variant_counts: list[int] = []  # Of each fan, counted over all left classes.
         self.silence = self._add(SILENCE, ((int(hmms.table[SILENCE, 0, 0, 0]),),))
@@ -69,7 +69,8 @@ class Fans:
             variants: dict[tuple[int, int], int] = {}
             for row in grid:
                 for member in self._group(row):
-                    self._members.append((variants.setdefault(member, len(variants)), *member))
+                    variant = variants.setdefault(member, len(variants))
+                    self._members.append((variant, *member, self._first_outputs[member[0]]))
                 self._first_member.append(len(self._members))
             self.variant_counts += [len(variants)] * len(grid)
         return self._known[phone, grid]

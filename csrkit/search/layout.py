@@ -26,11 +26,13 @@ def _record(unsigned: str = "", signed: str = "", real: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
+# A gate's `phone` is the one that its words begin with, or one past the last phone if they differ.
 BRANCH = _record("parent first_child child_count first_ending ending_count phone fan slot_count")
 # A pronunciation that ends at a branch. `narrowing`, added to a set of followers, gives those it allows.
 ENDING = _record("word pronunciation narrowing", real="logp")
 PAYMENT = _record(real="share prepaid")  # By a branch, a path has paid share · its word's LM score + prepaid.
-MEMBER = _record("variant hmm followers")  # An HMM of a fan, and the set of gates that may follow it.
+# An HMM of a fan, the set of gates that may follow it, and its first state's output.
+MEMBER = _record("variant hmm followers output")
 ROUTE = _record("cursor", real="logp")  # A pronunciation, as a position in `Tree.turns`.
 DEALT = _record("group cursor", real="logp")  # A route, with the child that it takes next.
 HMM_STATE = _record("output", real="stay next skip")
@@ -42,7 +44,9 @@ PLACE = _record(
 )
 EDGE = _record(signed="target", real="gain")  # To a child's place, with the change in the LM's score.
 
-HYPOTHESIS = _record("place slot hmm length followers", "exit_link", "exit_score best")
+# `last` is 1 in a phone that no longer word goes on from.
+HYPOTHESIS = _record("place slot hmm length followers last", "exit_link", "exit_score best")
+ENTRY = _record("place fan last", "link", "score")  # A path about to enter the HMMs of a fan.
 CELL = _record(signed="link", real="score")  # The best path into an HMM state, before its next emission.
 WORD_END = _record("state left followers", "ending link", "score")
 ARRIVAL = _record("place slot left", "link", "score")  # The best path into a gate after a left class.
@@ -97,11 +101,15 @@ class Cache(NamedTuple):
 
 
 BEAM_STATUS = np.dtype(
-    [(name, "i8") for name in ("frame", "hypotheses", "word_ends", "arrivals", "links", "best_link")]
-    + [(name, "i8") for name in ("hmm_total", "state_total", "most_hmms")]
+    # `leader` is the hypothesis that held the last frame's best state.
+    [
+        (name, "i8")
+        for name in ("frame", "hypotheses", "word_ends", "arrivals", "entries", "links", "best_link")
+    ]
+    + [(name, "i8") for name in ("leader", "hmm_total", "state_total", "most_hmms")]
     # Scores are kept near 0, where float32 is precise: `offset` is what has been taken out of them.
     + [("offset", "f8")]
-    + [(name, "f4") for name in ("best", "threshold", "word_threshold", "phone_threshold")],
+    + [(name, "f4") for name in ("best", "threshold", "last_threshold", "word_threshold", "phone_threshold")],
     align=True,
 )
 
@@ -114,6 +122,7 @@ class Beam(NamedTuple):
     cells: np.ndarray  # CELL [hypotheses, longest]
     word_ends: np.ndarray  # WORD_END, of the last frame
     arrivals: np.ndarray  # ARRIVAL, of the last frame
+    entries: np.ndarray  # ENTRY, of the last frame
     links: np.ndarray  # LINK; each comes after its `previous`
     histogram: np.ndarray  # int32: scratch
 
@@ -125,6 +134,7 @@ class Limits(NamedTuple):
     word_penalty: np.float32
     silence_penalty: np.float32
     beam: np.float32
+    last_beam: np.float32  # for a word's last phone
     word_beam: np.float32
     phone_beam: np.float32
     max_active: int

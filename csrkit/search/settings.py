@@ -22,6 +22,7 @@ class SearchSettings:
     silence_penalty: float = -1.0  # Added each time that a path enters silence.
     beam: float = 16.0  # How far below the frame's best a state may score.
     word_beam: float = 7.5  # The same for a word's end.
+    fan_margin: float = 3.0  # A word's last phone, if it is a fan of HMMs, has word_beam plus this.
     beam_scale: float = 1.0  # Multiplies every beam, so that one preset suits every model.
     max_active: int = 10_000  # The beam narrows to keep at most this many HMMs alive.
     lm_lookahead: bool = True
@@ -39,7 +40,7 @@ class SearchSettings:
     pause_seconds: float = 0.4  # Of quiet, that end a sentence in a stream or a long recording.
 
     def __post_init__(self) -> None:
-        for name in ("beam", "word_beam", "phone_beam", "beam_scale", "lattice_beam"):
+        for name in ("beam", "word_beam", "fan_margin", "phone_beam", "beam_scale", "lattice_beam"):
             self._require(name, getattr(self, name) > 0, "above 0")
         for name in ("word_penalty", "silence_penalty"):
             self._require(name, math.fabs(getattr(self, name)) <= 1000, "between -1000 and 1000")

@@ -41,6 +41,7 @@ def build_tree(hmms: HmmSet, pronunciations: Pronunciations, linear: bool = Fals
     gate_count = hmms.table.shape[3] * (1 + liaison)
     top = np.zeros(1 + gate_count, BRANCH)
     top[ROOT]["phone"], top[ROOT]["fan"] = SILENCE, fans.silence
+    top["phone"][1:] = np.tile(_gate_phones(hmms), 1 + liaison)
     levels = [top]
     reached = 1 + hmms.right_class[phones[starts]].astype(np.int64)  # Each pronunciation's branch so far.
     reached += liaison * hmms.table.shape[3] * np.asarray(pronunciations.links, np.int64)
@@ -86,6 +87,13 @@ def build_tree(hmms: HmmSet, pronunciations: Pronunciations, linear: bool = Fals
         hmm_states=_records(HMM_STATE, hmms.outputs, moves[..., STAY], moves[..., NEXT], moves[..., SKIP]),
         **fans.arrays(liaison),
     )
+
+
+def _gate_phones(hmms: HmmSet) -> np.ndarray:
+    phones = np.full(hmms.table.shape[3], len(hmms.phones))
+    alone = np.flatnonzero(np.bincount(hmms.right_class)[hmms.right_class] == 1)
+    phones[hmms.right_class[alone]] = alone
+    return phones
 
 
 def _offsets(owners: np.ndarray, count: int) -> np.ndarray:

@@ -5,6 +5,7 @@ import numpy as np
 from csrkit.acoustic.hmm import IMPOSSIBLE
 from csrkit.lm.automaton import AutomatonArrays
 from csrkit.search.compiling import helper, inlined, kernel
+from csrkit.search.entering import enter_fans
 from csrkit.search.expansion import end_words, expand, find_arcs, write_links
 from csrkit.search.layout import FLOOR, NONE, Beam, Cache, Limits, Tree
 
@@ -73,17 +74,19 @@ def _capped_threshold(beam: Beam, threshold: np.float32, cap: int) -> np.float32
 def _drop_hypotheses(beam: Beam, slots: np.ndarray, cap: int) -> None:
     """Close the gaps that pruning leaves, so that the next frame reads memory in order."""
     status = beam.status[0]
-    threshold, kept, states = status.threshold, 0, 0
+    kept = states = leader = 0
     for index in range(status.hypotheses):
         hypothesis = beam.hypotheses[index]
+        threshold = status.last_threshold if hypothesis.last else status.threshold
         if hypothesis.best >= threshold and kept < cap:
             slots[hypothesis.slot] = kept
+            leader = kept if hypothesis.best == status.best else leader
             states += hypothesis.length
             for number in range(beam.cells.shape[1]):
                 beam.cells[kept, number] = beam.cells[index, number]
             beam.hypotheses[kept] = hypothesis
             kept += 1
-    status.hypotheses = kept
+    status.hypotheses, status.leader = kept, leader
     status.hmm_total += kept
     status.state_total += states
     status.most_hmms = max(status.most_hmms, kept)
@@ -95,6 +98,7 @@ def _prune(beam: Beam, slots: np.ndarray, limits: Limits) -> None:
     status.threshold = max(status.best - limits.beam, FLOOR)
     if status.hypotheses > limits.max_active:
         status.threshold = _capped_threshold(beam, status.threshold, limits.max_active)
+    status.last_threshold = max(status.best - limits.last_beam, status.threshold)
     status.word_threshold = max(status.best - limits.word_beam, status.threshold)
     status.phone_threshold = max(status.best - limits.phone_beam, FLOOR)
     _drop_hypotheses(beam, slots, limits.max_active)
@@ -115,6 +119,8 @@ def advance(
     status = beam.status[0]
     for row in range(status.frame - first_frame, len(scores)):
         expand(tree, lm, cache, beam, limits, estimates[row])
+        enter_fans(tree, cache, beam, limits, scores[row])
+        status.links += status.word_ends  # From here on the frame cannot start again.
         _step_hmms(tree.hmm_states, beam, scores[row], limits.acoustic_scale)
         _prune(beam, cache.slots, limits)
         status.frame += 1

@@ -81,6 +81,25 @@ def test_each_device_saves_work_and_keeps_the_words():
         assert result.active_states < baseline.active_states
 
 
+@pytest.mark.parametrize("context", ["triphone", "diphone"])
+def test_the_fan_margin_narrows_only_last_phones_that_fan_out(context):
+    problem = large_problem()
+    problem = replace(problem, hmms=random_hmms(np.random.default_rng(1), context, "chain", 12))
+    wide, narrow = (problem.search(beam=12.0, word_beam=5.0, fan_margin=margin) for margin in (7.0, 2.0))
+    assert narrow.active_hmms < 0.9 * wide.active_hmms if context == "triphone" else narrow == wide
+
+
+def test_a_phone_that_its_first_frame_would_prune_is_never_entered():
+    problem, spans = spoken_problem(4)
+    decoder = problem.decoder()
+    decoder.begin(replace(UNPRUNED, beam=5.0, lm_lookahead=False))
+    decoder.step(problem.scores[:1])
+    # A place gets its slots on entry. Only silence's, the gates' and the spoken phone's have any.
+    entered = decoder._cache.places[decoder._cache.places["first_slot"] > 0]["branch"]
+    first_phones = entered[entered > len(problem.hmms.phones)]
+    assert set(decoder._tree.branches[first_phones]["phone"]) == {problem.spellings[spans[0][3]][1][0]}
+
+
 def test_early_backoff_merges_histories():
     problem = large_problem(frames=12)
     assert problem.search().active_hmms < problem.search(early_backoff=False).active_hmms / 3

@@ -1,0 +1,57 @@
+"""A frame's entries become hypotheses, unless that frame would prune them at once."""
+
+import numpy as np
+
+from csrkit.acoustic.hmm import IMPOSSIBLE
+from csrkit.search.compiling import helper, inlined
+from csrkit.search.layout import FLOOR, NONE, Beam, BufferFull, Cache, Limits, Tree
+from csrkit.search.lookahead import first_slot
+
+
+@inlined
+def _best_foreseen(tree: Tree, beam: Beam, scores: np.ndarray, scale: np.float32) -> np.float32:
+    """A score that some path will reach in this frame: the last frame's leader, or an entry."""
+    status, best = beam.status[0], FLOOR
+    if status.leader < status.hypotheses:
+        leader = beam.hypotheses[status.leader]
+        for number in range(leader.length):
+            emission = scores[tree.hmm_states[leader.hmm, number].output] * scale
+            best = max(best, beam.cells[status.leader, number].score + emission)
+    for number in range(status.entries):
+        entry = beam.entries[number]
+        best = max(best, entry.score + scores[tree.members[tree.first_member[entry.fan]].output] * scale)
+    return best
+
+
+@inlined
+def _enter(tree: Tree, cache: Cache, beam: Beam, number: int, position: int) -> None:
+    """Offer an entry's path to the first state of one member of its fan."""
+    status, entry, member = beam.status[0], beam.entries[number], tree.members[position]
+    slot = np.uint32(first_slot(tree, cache, entry.place) + member.variant)
+    index = cache.slots[slot]
+    if index >= status.hypotheses or beam.hypotheses[index].slot != slot:
+        if status.hypotheses == len(beam.hypotheses):
+            raise BufferFull("hypotheses")
+        index = cache.slots[slot] = np.uint32(status.hypotheses)
+        status.hypotheses += 1
+        new = beam.hypotheses[index]
+        new.place, new.slot, new.followers, new.last = entry.place, slot, member.followers, entry.last
+        new.hmm, new.length = member.hmm, tree.lengths[member.hmm]
+        new.exit_score, new.exit_link = IMPOSSIBLE, NONE
+        for state in range(beam.cells.shape[1]):
+            beam.cells[index, state].score, beam.cells[index, state].link = IMPOSSIBLE, NONE
+    cell = beam.cells[index, 0]
+    cell.link = entry.link if entry.score > cell.score else cell.link
+    cell.score = entry.score if entry.score > cell.score else cell.score
+
+
+@helper
+def enter_fans(tree: Tree, cache: Cache, beam: Beam, limits: Limits, scores: np.ndarray) -> None:
+    """Entering misses the processor's cache more than anything else, so the emission is tested first."""
+    best = _best_foreseen(tree, beam, scores, limits.acoustic_scale)
+    for number in range(beam.status[0].entries):
+        entry = beam.entries[number]
+        needed = best - (limits.last_beam if entry.last else limits.beam) - entry.score
+        for position in range(tree.first_member[entry.fan], tree.first_member[entry.fan + 1]):
+            if scores[tree.members[position].output] * limits.acoustic_scale >= needed:
+                _enter(tree, cache, beam, number, position)
