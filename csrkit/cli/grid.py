@@ -78,7 +78,7 @@ def command(
 
     choices = combinations(varied)
     tuning = None if tuned is None else Tuning.read(tuned)
-    corpus = read_corpus(inputs)
+    corpus = read_corpus(inputs, part="test")
     read = [*inputs, *lms, *filter(None, (lexicon, tuned)), *(each.audio for each in corpus.utterances)]
     check_outputs([] if out is None else [out], read)
     for problem in corpus.problems:

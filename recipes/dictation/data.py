@@ -10,14 +10,14 @@ from pathlib import Path
 
 import click
 
-from csrkit.corpus import Utterance, fold, read_corpus, read_lines
+from csrkit.corpus import Utterance, fold, read_lines
 from csrkit.errors import CsrkitError
 from csrkit.lm.normalise import normalise_text
 from recipes.corpora import locate
 from recipes.files import run, write_lines, write_manifest
+from recipes.own import PARTS, own_sets, whole_corpus
 from recipes.synthesis import Conditions, synthesise
 
-PARTS = ("train", "dev", "test")
 CONDITIONS = Conditions()
 ENGLISH_MOST_WORDS = 25  # In a held-out utterance. Fifty sentences hold too few of a longer one's rivals.
 _SPEAKABLE = re.compile(r"[^\W\d_][^\d]{25,120}")
@@ -59,11 +59,8 @@ def within(utterances: Iterable[Utterance], most_words: int | None) -> list[Utte
     return drawn
 
 
-def transcribed(path: Path) -> list[Utterance]:
-    corpus = read_corpus([path])
-    if corpus.problems:
-        raise CsrkitError("\n".join(corpus.problems))
-    return [replace(each, text=tokens(each.text or "")) for each in corpus.utterances]
+def tokenised(utterances: Iterable[Utterance]) -> list[Utterance]:
+    return [replace(each, text=tokens(each.text or "")) for each in utterances]
 
 
 def write_sets(folder: Path, sizes: Sizes, sets: Sequence[Sequence[Utterance]]) -> None:
@@ -77,7 +74,7 @@ def write_sets(folder: Path, sizes: Sizes, sets: Sequence[Sequence[Utterance]]) 
 
 def librispeech(folder: Path, sizes: Sizes, stride: int) -> None:
     """Two readers of each gender tune, and the dev set's others test. lm.txt is a sample of the books."""
-    train, held_out = (transcribed(locate("librispeech") / part) for part in ("train", "dev"))
+    train, held_out = (tokenised(whole_corpus(locate("librispeech") / part)) for part in ("train", "dev"))
     held_out = [each for each in held_out if len((each.text or "").split()) <= ENGLISH_MOST_WORDS]
     readers = (sorted({each.speaker or "" for each in held_out if each.gender == sex}) for sex in "fm")
     tuning = {reader for some in readers for reader in some[:2]}
@@ -125,7 +122,7 @@ def french(folder: Path, sizes: Sizes, texts: Path) -> None:
 
 
 def own(folder: Path, sizes: Sizes, corpora: Sequence[Path]) -> None:
-    sets = list(map(transcribed, corpora))
+    sets = list(map(tokenised, own_sets(corpora)))
     if not {"f", "m"} <= {each.gender for each in sets[0]}:
         raise CsrkitError(
             f"{corpora[0]}: MAUD needs male and female speakers; give a manifest with a gender column"
@@ -161,8 +158,9 @@ def main() -> None:
 @click.argument("corpora", type=_PATH, nargs=-1)
 @click.option("--quick", is_flag=True)
 def source_command(text: Path, out: Path, corpora: tuple[Path, ...], quick: bool) -> None:
-    """Copy TEXT to OUT, without the sentences of CORPORA."""
-    said = [each.text or "" for path in corpora for each in read_corpus([path]).utterances]
+    """Copy TEXT to OUT, without the sentences of CORPORA: a development set if any, and a test set."""
+    parts = zip(reversed(corpora), reversed(PARTS), strict=False)
+    said = [each.text or "" for path, part in parts for each in whole_corpus(path, part)]
     lines = read_lines(text)
     write_lines(out, without(lines[:: max(1, len(lines) // 20_000) if quick else 1], said))
 
@@ -182,7 +180,7 @@ def speech_command(track: str, out: Path, corpora: tuple[Path, ...], quick: bool
     else:
         french(out / track, sizes, out / "fr")
         for corpus in corpora:
-            real = within(transcribed(corpus), sizes.dev if quick else None)
+            real = within(tokenised(whole_corpus(corpus, "test")), sizes.dev if quick else None)
             write_manifest(out / "commonvoice" / "test.tsv", real)
 
 

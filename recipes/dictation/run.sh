@@ -37,7 +37,10 @@ is_french() { [[ $track = french || $track = own ]]; }
 text_experiment() { python "$recipes/dictation/text_$1.py" "$out" $small "${@:2}"; }
 
 # into FILE COMMAND... keeps the command's output, unless that is done already.
-into() { [ -s "$1" ] || { "${@:2}" >"$1.tmp" && mv "$1.tmp" "$1"; } || exit; }
+into() { [ -s "$1" ] || { "${@:2}" >"$1.tmp" && [ -s "$1.tmp" ] && mv "$1.tmp" "$1"; } || exit; }
+
+# leniently COMMAND... goes on after status 1: a few unusable recordings are named, and do not stop the run.
+leniently() { "$@" || [ $? = 1 ]; }
 
 stage_data() {
   local source real=()
@@ -77,7 +80,7 @@ model() {
   local here=$out/$track
   once "$here/$1/model.json" train "$track/$1" "$here/train.tsv" --lexicon "$here/lexicon.dict" \
     --lm "$here/bigram.lm" --config maud --set training.method=viterbi "${search[@]}" "${@:2}" ||
-    [ -s "$here/$1/model.json" ] # A few unusable recordings are named, and do not stop the run.
+    [ -s "$here/$1/model.json" ]
 }
 
 stage_models() {
@@ -91,7 +94,7 @@ stage_models() {
 decode() {
   mkdir -p "$2.decoded"
   once "$2.decoded/$1.jsonl" csrkit decode "$2.tsv" --model "$out/$track/$3" --lattices "$2.decoded/$1" \
-    --format json --out "$2.decoded/$1.jsonl" "${@:4}"
+    --format json --out "$2.decoded/$1.jsonl" "${@:4}" || [ -s "$2.decoded/$1.jsonl" ]
 }
 
 # lattices NAME SET MODEL [OPTION...] runs steps 1 and 2, and counts the errors that no later step can mend.
@@ -110,7 +113,7 @@ stage_tuning() {
   if [ "$track" = zhan ]; then return; fi
   local here=$out/$track name
   for name in maud phones hmm1; do
-    into "$here/$name.tuning.json" csrkit tune "$here/dev.tsv" --model "$here/$name" --save --json
+    into "$here/$name.tuning.json" leniently csrkit tune "$here/dev.tsv" --model "$here/$name" --save --json
   done
   if is_french; then
     cp "$here/trigram.lm" "$out/fr/classes.bin" "$here/maud"

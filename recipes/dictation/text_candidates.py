@@ -102,7 +102,7 @@ def main() -> None:
     options.add_argument("--test", type=Path, help="its test sentences, or else some are held out")
     arguments = options.parse_args()
     if arguments.text:
-        texts = {arguments.text.name: (arguments.text, arguments.test)}
+        texts = {"Your text": (arguments.text, arguments.test)}
     else:
         chinese = locate("chinese-text")
         texts = {

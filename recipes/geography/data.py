@@ -21,6 +21,7 @@ from csrkit.lm.normalise import normalise_text
 from recipes.corpora import locate
 from recipes.files import run, write_lines, write_manifest
 from recipes.geography.questions import draw
+from recipes.own import own_sets
 from recipes.synthesis import Conditions, synthesise
 
 QUESTIONS, HELD_OUT_QUESTIONS = 9_150, 696
@@ -124,19 +125,12 @@ def geoquery(folder: Path) -> None:
 
 
 def own(folder: Path, sizes: Sizes, train: Path, dev: Path, test: Path, text: Path) -> None:
-    training, tuning, testing = (_shuffled(_whole(path)) for path in (train, dev, test))
+    training, tuning, testing = map(_shuffled, own_sets([train, dev, test]))
     training = training[: _count_within([each.text or "" for each in training], sizes.training_words)]
     write_lines(
         folder / "lm.txt", (" ".join(split_words(strip_punctuation(line))) for line in read_lines(text))
     )
     _write_sets(folder, sizes, training, tuning[: sizes.dev[0]], testing[: sizes.test[0]])
-
-
-def _whole(path: Path) -> list[Utterance]:
-    corpus = read_corpus([path])
-    if corpus.problems:
-        raise CsrkitError("\n".join(corpus.problems))
-    return corpus.utterances
 
 
 def _write_sets(

@@ -10,7 +10,7 @@ import pytest
 
 from csrkit import CsrkitError
 from csrkit.corpus import read_corpus
-from recipes import synthesis, tables, verdicts
+from recipes import own, synthesis, tables, verdicts
 
 STAGES = Path(synthesis.__file__).with_name("stages.sh")
 needs_espeak = pytest.mark.skipif(not shutil.which("espeak-ng"), reason="needs espeak-ng")
@@ -51,6 +51,16 @@ def test_noise_has_the_level_asked_for():
     dry = synthesis.Conditions(direct_to_reverberant_db=(200, 200), snr_db=(10, 10))
     power = abs(np.fft.rfft(synthesis.record(tone, dry, np.random.default_rng(0))[rate : 7 * rate])) ** 2
     assert 10 * np.log10(power.max() / (power.sum() - power.max())) == pytest.approx(10, abs=0.3)
+
+
+def test_one_folder_gives_each_set_its_own_part(tmp_path):
+    (tmp_path / "clips").mkdir()
+    for part in own.PARTS:
+        (tmp_path / f"clips/{part}.mp3").touch()
+        (tmp_path / f"{part}.tsv").write_text(f"client_id\tpath\tsentence\nx\t{part}.mp3\t{part}\n")
+    assert [each.text for (each,) in own.own_sets([tmp_path] * 3)] == ["train", "dev", "test"]
+    with pytest.raises(CsrkitError, match="in both --train and --test"):
+        own.own_sets([tmp_path, tmp_path, tmp_path / "train.tsv"])
 
 
 def test_tables_are_joined_by_key_and_labelled_by_track(tmp_path):
