@@ -18,7 +18,7 @@ def steps(axes: Any, rows: list[Row]) -> None:
     axes.plot(x, wer, "-o", label="Best sentence, with the 95% interval")
     axes.fill_between(x, low, high, alpha=0.12, linewidth=0)
     axes.plot(x, oracle, "--s", label="Oracle")
-    axes.set(xlabel="After step", ylabel="WER %", ylim=(0, None))
+    axes.set(xlabel="After step", ylabel="WER %", ylim=(0, 1.05 * max(high) or 1))
 
 
 def class_weights(axes: Any, rows: list[Row]) -> None:
