@@ -19,7 +19,7 @@ from csrkit.rescoring.unification import Clash, run_check
 
 log = logging.getLogger("csrkit")
 
-DOUBT = 0.1  # A category with this posterior is plausible, and may excuse a clash.
+DOUBT = 0.07  # A category with this posterior is plausible, and may excuse a clash.
 _RARE_VALUE = 0.1  # A word can have a feature's value if this share of its uses in the category do.
 _UNMARKED = 0.6  # A word shows no value at all if this share of its uses have none.
 _FEW_USES = 2.0  # The share is halved for a word seen so often, of which less is known.

@@ -78,7 +78,7 @@ def test_names_that_no_class_has_are_pointed_out(reranker, caplog):
     assert not caplog.text
     misspelt = SMALL.replace("DET", "ART&Number=Plur,Plural").replace("Gender", "Genre")
     Agreement(reranker.model, parse_grammar(misspelt.split("\n"), "g"))
-    assert "g:3: no class of the model has ART, Number=Plural, Genre, so" in caplog.text
+    assert "g:3: no class of the model has Genre, ART, Number=Plural, so" in caplog.text
 
 
 def test_runaway_calls_are_stopped(reranker):
@@ -126,6 +126,12 @@ def test_any_grammar_runs_or_is_refused(reranker, place, cut, junk):
         ("langues/NOUN:FP française/ADJ:FS et/CCONJ: anglaise/ADJ:FS", None),
         ("résultats/NOUN:MP faibles/ADJ:FP", None),
         ("résultats/NOUN:MP petites/ADJ:FP", "adjective-after"),
+        ("est/AUX:S sans/ADP: doute/NOUN:MS exacte/ADJ:FS", None),
+        (
+            "est/AUX:S très/ADV: utile/ADJ:S à/ADP: la/DET:FS banque/NOUN:FS national/ADJ:MS",
+            "adjective-after",
+        ),
+        ("entre/VERB:S et/CCONJ: dorment/VERB:P", "subject"),
         ("d'/ADP: elles/PRON:FP part/VERB:S", None),
         ("il/PRON:MS critiquent/VERB:SP", "subject"),
         ("il/PRON:MS vient/VERB:S", None),
