@@ -12,6 +12,7 @@ import click
 
 from csrkit.cli.options import PATH
 from csrkit.errors import CsrkitError
+from csrkit.rescoring.settings import MOST_SENTENCES
 
 if TYPE_CHECKING:
     from csrkit.lattice import Lattice
@@ -32,7 +33,7 @@ def _listing_options(default: int) -> Callable[[Any], Any]:
             "--nbest",
             "-n",
             "count",
-            type=click.IntRange(1, 100_000),
+            type=click.IntRange(1, MOST_SENTENCES),
             default=default,
             metavar="N",
             help=f"How many sentences to print for each lattice. [default: {default}]",
