@@ -34,7 +34,7 @@ search=(--set search.lm_weight=14 --set search.beam=12 --set search.word_beam=8 
   --set search.max_active=3000)
 
 is_french() { [[ $track = french || $track = own ]]; }
-text_experiment() { python "$recipes/dictation/text_$1.py" "$out" $small "${@:2}"; }
+text_experiment() { script "dictation.text_$1" "$out" $small "${@:2}"; }
 
 # into FILE COMMAND... keeps the command's output, unless that is done already.
 into() { [ -s "$1" ] || { "${@:2}" >"$1.tmp" && [ -s "$1.tmp" ] && mv "$1.tmp" "$1"; } || exit; }

@@ -13,7 +13,6 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from text_common import Row, locate, parser, run, write_table
 
 from csrkit.corpus.text import utf8_blocks
 from csrkit.errors import CsrkitError
@@ -23,6 +22,10 @@ from csrkit.lm.scoring import token_logp
 from csrkit.lm.text import Text
 from csrkit.rescoring.candidates import Position, Revised, best_sentences
 from csrkit.rescoring.tokens import is_mark
+from recipes.corpora import locate
+from recipes.dictation.text_common import parser, write_table
+from recipes.files import run
+from recipes.tables import Row
 
 VOCABULARY = 24_713
 SENTENCES = 200

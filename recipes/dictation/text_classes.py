@@ -1,7 +1,6 @@
 """Train OUT/fr/classes.bin, and measure it: tables/tagging.json and tables/class_weights.json"""
 
 import numpy as np
-from text_common import Row, parser, run, treebank_files, write_table
 
 from csrkit.lm.text import Text
 from csrkit.rescoring.accuracy import tagging_accuracy
@@ -9,6 +8,9 @@ from csrkit.rescoring.class_files import save_classes
 from csrkit.rescoring.class_training import Tokens, retrain, tag_text, train_classes
 from csrkit.rescoring.treebank import read_treebanks
 from csrkit.rescoring.trigrams import Trigrams
+from recipes.dictation.text_common import parser, treebank_files, write_table
+from recipes.files import run
+from recipes.tables import Row
 
 
 def class_weights(size: int, tags: np.ndarray) -> list[Row]:

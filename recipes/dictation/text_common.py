@@ -1,17 +1,11 @@
 """What the text experiments share: their arguments, their corpora and their tables."""
 
 import argparse
-import sys
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[2]))  # The scripts are run by their paths.
 
 from recipes import tables
 from recipes.corpora import locate
-from recipes.files import run, write_lines
 from recipes.tables import Row
-
-__all__ = ["Row", "locate", "parser", "run", "treebank_files", "write_lines", "write_table"]
 
 
 def parser(description: str, treebanks: bool = False) -> argparse.ArgumentParser:

@@ -12,7 +12,6 @@ from fnmatch import translate
 from functools import cache
 
 import numpy as np
-from text_common import parser, run, write_table
 
 from csrkit.corpus.text import read_lines
 from csrkit.lm import Automaton, estimate
@@ -23,6 +22,8 @@ from csrkit.rescoring.atn import Reading, Test, load_grammar
 from csrkit.rescoring.class_files import load_classes
 from csrkit.rescoring.tokens import key_of
 from csrkit.rescoring.unification import run_check
+from recipes.dictation.text_common import parser, write_table
+from recipes.files import run
 
 CANDIDATES = 10_000
 

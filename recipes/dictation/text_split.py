@@ -8,12 +8,13 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from text_common import locate, parser, run, treebank_files, write_lines
-
 from csrkit.corpus.text import read_lines
 from csrkit.errors import CsrkitError
 from csrkit.lm.normalise import normalise_text
 from csrkit.rescoring.treebank import read_treebanks
+from recipes.corpora import locate
+from recipes.dictation.text_common import parser, treebank_files
+from recipes.files import run, write_lines
 
 HELD_OUT = 1000
 VOCABULARY = 20_000
