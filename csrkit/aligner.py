@@ -3,14 +3,15 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from csrkit.acoustic.hmm import NOISE, SILENCE
 from csrkit.alignment.graph import Variants
-from csrkit.alignment.hearing import Heard, Listener
-from csrkit.alignment.pieces import pieces
+from csrkit.alignment.hearing import Heard, Listener, Run
+from csrkit.alignment.pieces import fitting_runs, pieces
 from csrkit.alignment.tracking import first_phones, track
 from csrkit.alignment.window import Placed, Spoken, Token
 from csrkit.corpus import Utterance
@@ -75,11 +76,14 @@ class Aligner:
         """
         if isinstance(audio, Utterance):
             return self.match(replace(audio, text=text)).checked(audio.audio).transcript
-        return self._match([audio], text, None).checked("the samples").transcript
+        return self._match(lambda: [audio], text, None).checked("the samples").transcript
 
     def match(self, utterance: Utterance, advance: Callable[[float], None] | None = None) -> Alignment:
         """The best that can be made of any text. `advance` is told the seconds that are done."""
-        blocks = audio_blocks(utterance.audio, self._rate, utterance.start, utterance.end)
+        blocks: Callable[[], Iterable[np.ndarray]]
+        blocks = partial(audio_blocks, utterance.audio, self._rate, utterance.start, utterance.end)
+        if self._listener.adapts and not utterance.audio.is_file():  # A pipe cannot be read twice.
+            blocks = partial(iter, list(blocks()))
         return self._match(blocks, utterance.text or "", advance)
 
     def prepare(self, texts: Iterable[str]) -> None:
@@ -100,7 +104,7 @@ class Aligner:
                 self._spoken[word] = Spoken(word, [each.tolist() for each in speller.lexicon.lookup(word)])
 
     def _match(
-        self, blocks: Iterable[np.ndarray], text: str, advance: Callable[[float], None] | None
+        self, read: Callable[[], Iterable[np.ndarray]], text: str, advance: Callable[[float], None] | None
     ) -> Alignment:
         written = text.split()
         self.prepare([text])
@@ -111,22 +115,10 @@ class Aligner:
                 token = [[self._spoken[word] for word in reading] for reading in readings]
                 tokens.append([each for each in token if all(word.variants for word in each)] or token[:1])
                 places.append(place)
-        sizes, speaking = [], [np.zeros(0, bool)]
-
-        def counted() -> Iterator[np.ndarray]:
-            for block in blocks:
-                sizes.append(len(block))
-                yield block
-
-        def stretches() -> Iterator[Heard]:
-            for heard in self._listener.hear(counted()):
-                speaking.append(heard.phones != SILENCE)
-                if advance is not None:
-                    advance(len(heard.phones) * self.step)
-                yield heard
-
-        placed = track(self._listener, stretches(), tokens)
-        speech, seconds = np.concatenate(speaking), sum(sizes) / self._rate
+        placed, speech, seconds = self._pass(read(), tokens, (), advance)
+        if self._listener.adapts and (runs := fitting_runs(placed, self.step)):
+            known = [[each.phones for each in run] for run in runs]
+            placed, speech, seconds = self._pass(read(), tokens, known, None)
         found = dict(self._timed(placed, tokens, np.flatnonzero(speech), seconds))
         by_place = {places[token]: word for token, word in found.items()}
         words: list[Word] = []
@@ -139,6 +131,31 @@ class Aligner:
         if not tokens and speech.sum() * self.step < _LEAST_SPEECH_SECONDS:
             shares = 1.0, 1.0
         return Alignment(Transcript(" ".join(written), tuple(words)), seconds, placed, speech, *shares)
+
+    def _pass(
+        self,
+        blocks: Iterable[np.ndarray],
+        tokens: Sequence[Token],
+        known: Sequence[Run],
+        advance: Callable[[float], None] | None,
+    ) -> tuple[list[Placed], np.ndarray, float]:
+        """The tokens that were found, whether each frame holds speech, and the seconds."""
+        sizes, speaking = [], [np.zeros(0, bool)]
+
+        def counted() -> Iterator[np.ndarray]:
+            for block in blocks:
+                sizes.append(len(block))
+                yield block
+
+        def stretches() -> Iterator[Heard]:
+            for heard in self._listener.hear(counted(), known):
+                speaking.append(heard.phones != SILENCE)
+                if advance is not None:
+                    advance(len(heard.phones) * self.step)
+                yield heard
+
+        placed = track(self._listener, stretches(), tokens)
+        return placed, np.concatenate(speaking), sum(sizes) / self._rate
 
     def _timed(
         self, placed: Sequence[Placed], tokens: Sequence[Token], speech: np.ndarray, seconds: float

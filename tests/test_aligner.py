@@ -1,5 +1,6 @@
 """On the language of tones, where the true times are known."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -41,6 +42,19 @@ def test_words_stay_as_written_and_get_their_phones(two_passes):
     assert (words[2].start, words[2].end) == pytest.approx((0.76, 1.44), abs=0.025)
 
 
+def test_a_two_pass_model_judges_by_its_adapted_gaussians():
+    model, spoken = tone_model(), random_words(30, 3)
+    scorer = model.acoustics.scorer
+    means = scorer.means.copy()
+    means[6:12] = means[6:12].mean(axis=0)  # Unadapted, "a" and "b" sound alike.
+    blurred = replace(scorer, means=means)
+    samples, text = speak(" ".join([*spoken, "cadaca"])), " ".join([*spoken, "cbdbcb"])
+    for first, second, misfits in (None, blurred, []), (blurred, scorer, ["cbdbcb"]):
+        acoustics = replace(model.acoustics, scorer=second, unadapted_scorer=first)
+        words = Aligner(replace(model, acoustics=acoustics)).align(samples, text).words
+        assert [word.word for word in words if not word.fits] == misfits
+
+
 def test_a_wrong_word_is_marked_and_takes_the_time_of_what_was_said(aligner):
     words = aligner.align(speak("abcd dcba cadb"), "abcd abab cadb").words
     assert [word.fits for word in words] == [True, False, True]
@@ -73,7 +87,7 @@ def test_another_recordings_text_is_refused(aligner, samples):
 @given(st.text("abcd é1.— ", max_size=30), st.integers(0, 2 * RATE))
 def test_every_word_comes_back_in_order(aligner, text, length):
     samples = speak("ab cd cab dab")[:length]
-    words = aligner._match([samples], text, None).transcript.words
+    words = aligner._match(lambda: [samples], text, None).transcript.words
     assert [word.word for word in words] == text.split()
     times = [0, *(time for word in words for time in (word.start, word.end)), len(samples) / RATE + 0.001]
     assert times == sorted(times)

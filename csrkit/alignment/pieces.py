@@ -21,7 +21,7 @@ def pieces(placed: Sequence[Placed], speech: np.ndarray, step: float, whole_phra
     With `whole_phrases`, a misfit takes all with it from pause to pause.
     """
     pause, margin = round(_PAUSE_SECONDS / step), round(_MARGIN_SECONDS / step)
-    for run in _runs(placed, _LONG_PAUSE_SECONDS / step):
+    for run in fitting_runs(placed, step):
         before = speech[max(0, run[0].start - 2 * margin) : run[0].start][::-1]
         after = speech[run[-1].end : run[-1].end + 2 * margin]
         gaps = [second.start - first.end for first, second in pairwise(run)]
@@ -56,7 +56,9 @@ def _quiet(speech: np.ndarray, otherwise: int) -> int:
     return 1 + int(speech[1:].argmax()) if speech[1:].any() else otherwise
 
 
-def _runs(placed: Sequence[Placed], longest_gap: float) -> list[list[Placed]]:
+def fitting_runs(placed: Sequence[Placed], step: float) -> list[list[Placed]]:
+    """The words that fit, in rows with nothing between them but short pauses."""
+    longest_gap = _LONG_PAUSE_SECONDS / step
     runs: list[list[Placed]] = []
     for each in placed:
         last = runs[-1][-1] if runs else None
