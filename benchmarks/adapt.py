@@ -1,4 +1,4 @@
-"""Adapt to each speaker of LibriSpeech's dev: python benchmarks/adapt.py [--model MODEL] [SPEAKER...]
+"""Adapt to each of dev's speakers: python benchmarks/adapt.py [--model MODEL] [--lm FILE] [SPEAKER...]
 
 A speaker's first three minutes are adapted to, and the rest is decoded before and after.
 """
@@ -51,12 +51,14 @@ def row(name: str, pairs: Sequence[tuple[Score, Score]], cpu: str = "") -> list[
     return [name, f"{before.words:,}", *figures, cpu]
 
 
-def rows(speakers: Sequence[str], options: Sequence[object], test_seconds: float) -> Iterator[list[str]]:
+def rows(
+    speakers: Sequence[str], options: Sequence[object], lm: Sequence[object], test_seconds: float
+) -> Iterator[list[str]]:
     FOLDER.mkdir(parents=True, exist_ok=True)
     dev = sorted(read_corpus([locate("librispeech") / "dev"]).utterances, key=lambda each: each.id)
     speakers = speakers or sorted({each.speaker for each in dev}, key=int)
     parts = {name: split([u for u in dev if u.speaker == name], test_seconds) for name in speakers}
-    before = decoded([u for _, test in parts.values() for u in test], *options).by_speaker()
+    before = decoded([u for _, test in parts.values() for u in test], *options, *lm).by_speaker()
     yield ["Speaker", "Words", "WER before", "WER after", "Change, 95% interval", "Errors cut", "CPU s"]
     pairs, adapted = {}, FOLDER / "model"
     for name, (heard, test) in parts.items():
@@ -64,7 +66,7 @@ def rows(speakers: Sequence[str], options: Sequence[object], test_seconds: float
         # Status 1 also stands for an utterance that was left out, so the model's absence tells a failure.
         (adapted / "model.json").unlink(missing_ok=True)
         cost = measure("sh", "-c", '"$@"; test -f "$0"', adapted / "model.json", *command)
-        pairs[name] = before[name], decoded(test, "--model", adapted)
+        pairs[name] = before[name], decoded(test, "--model", adapted, *lm)
         yield row(name, [pairs[name]], f"{cost.cpu:.0f}")
     for label, tuning in ("Tuning speakers", True), ("Other speakers", False):
         if group := [pair for name, pair in pairs.items() if (name in TUNING_SPEAKERS) == tuning]:
@@ -76,7 +78,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speakers", nargs="*")
     parser.add_argument("--model", help="a model's folder, instead of the bundled model")
+    parser.add_argument("--lm", help="to decode with, instead of the model's")
     parser.add_argument("--test-seconds", type=float, default=float("inf"), help="for each speaker")
     arguments = parser.parse_args()
     model = ["--model", arguments.model] if arguments.model else []
-    print_table(rows(arguments.speakers, model, arguments.test_seconds))
+    lm = ["--lm", arguments.lm] if arguments.lm else []
+    print_table(rows(arguments.speakers, model, lm, arguments.test_seconds))

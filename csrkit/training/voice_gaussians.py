@@ -1,4 +1,4 @@
-"""Gaussians fitted to one voice: fMLLR, folded into the model, and then MAP."""
+"""Gaussians fitted to one voice: fMLLR, and then MAP."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ _PRIOR_FRAMES = 20.0  # The model counts as this many frames for each Gaussian.
 def adapt_gaussians(
     acoustics: Acoustics, pieces: Sequence[Piece], variance_floor: float, workers: Workers
 ) -> Acoustics:
-    """The result has one set and one pass, since the voice is now known."""
+    """The result has one set, since the voice is now known."""
     projection, target = acoustics.projection, acoustics.gaussians
     assert projection is not None  # Only a network reads the bands.
     features = [acoustics.features(piece.spectrum) for piece in pieces]
@@ -49,6 +49,9 @@ def adapt_gaussians(
     adapted = apply_affine(transform, frames)
     moments = sum_by(best_gaussians(chooser, adapted, outputs), expand(adapted), len(target.weights))
     scorer = update_gaussians(chooser, with_prior(moments, chooser, _PRIOR_FRAMES), variance_floor)
+    if acoustics.unadapted_scorer is not None and chooser is target:
+        # Its first pass finds the transform anew, which also follows another day's microphone.
+        return replace(acoustics, scorer=scorer)
 
     # A·x + b under a mean m is A·x under m − b, and a projection has room for A.
     def shifted(gaussians: Gaussians) -> Gaussians:

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from csrkit.acoustic.acoustics import GenderSet
 from csrkit.acoustic.discrete import Histograms
 from csrkit.acoustic.hmm import SILENCE
+from csrkit.alignment.adaptation import adapt
 from csrkit.alignment.graph import transcript_graph
 from csrkit.alignment.trellis import scored_occupancy
 from csrkit.cli import main
@@ -50,9 +51,12 @@ def graph_of(model, text):
 def margin(model, utterances):
     """How far the transcripts' best paths fall behind each frame's best output, a frame."""
     acoustics, total, frames = model.acoustics, 0.0, 0
-    for utterance in utterances:
-        features = acoustics.features(model.frontend.spectrum(read_audio(utterance.audio, RATE)))
-        scores = np.concatenate(list((acoustics.unadapted_scorer or acoustics.scorer).blocks(features)))
+    heard = [acoustics.features(model.frontend.spectrum(read_audio(each.audio, RATE))) for each in utterances]
+    if acoustics.unadapted_scorer is not None:
+        said = ([model.lexicon.lookup(word)[0] for word in each.text.split()] for each in utterances)
+        heard = list(map(adapt(acoustics, zip(heard, said, strict=True)), heard))
+    for utterance, features in zip(utterances, heard, strict=True):
+        scores = np.concatenate(list(acoustics.scorer.blocks(features)))
         scores -= scores.max(axis=1, keepdims=True)
         path = scored_occupancy(graph_of(model, utterance.text), acoustics.hmms, scores, 1e4, False)
         total, frames = total - path.log_likelihood, frames + len(scores)
@@ -83,7 +87,7 @@ def test_other_sentences_of_the_voice_fit_better_whatever_the_jobs(voice, tmp_pa
     before, after = Model.load(source), Model.load(tmp_path / "1")
     assert margin(after, others) < margin(before, others)
     assert (after.lexicon.words, after.lm.words) == (before.lexicon.words, before.lm.words)
-    assert after.acoustics.unadapted_scorer is None
+    assert (after.acoustics.unadapted_scorer is not None) == (kind == "gaussians")
     heard = run("decode", others[0].audio, "--model", tmp_path / "1").stdout
     assert heard.lower().split()[1:] == others[0].text.lower().split()
 
