@@ -177,8 +177,8 @@ class Decoder:
         scores = np.require(scores, np.float32, ["C", "W"])
         status = self._beam.status[0]
         for start in range(0, len(scores), _FRAMES_PER_CALL):
-            if status["links"] > self._link_limit and not self._keeps_ends:
-                collect_links(self._beam)
+            if status["links"] > self._link_limit:
+                collect_links(self._beam, self._keeps_ends)
                 self._link_limit = max(self._room, 2 * int(status["links"]))
             if self._cache_use() > self._cache_limit:
                 self._renew_cache()
