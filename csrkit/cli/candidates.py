@@ -14,7 +14,12 @@ _COUNT = click.IntRange(min=1)
 @click.argument("file", type=PATH)
 @click.option("--lm", required=True, type=PATH, metavar="LM", help="A binary or an ARPA language model.")
 @click.option("--lm-weight", default=1.0, show_default=True, help="Against the alternatives' own scores.")
-@click.option("--search", type=click.Choice(["exact", "revised"]), default="exact", show_default=True)
+@click.option(
+    "--search",
+    type=click.Choice(["exact", "revised"], case_sensitive=False),
+    default="exact",
+    show_default=True,
+)
 @click.option("--keep", type=_COUNT, metavar="N", help="Revised: histories kept at a step.  [default: 10]")
 @click.option("--window", type=_COUNT, metavar="N", help="Revised: positions searched at once.  [default: 8]")
 @click.option(

@@ -37,7 +37,13 @@ _LINE_FORMATS = ("text", "json", "trn")
 @click.option("--lexicon", type=PATH, metavar="FILE", help="A dictionary to use instead of the model's.")
 @click.option("--grammar", type=PATH, metavar="FILE", help="Hear only this JSGF grammar or list of phrases.")
 @click.option("--words", type=PATH, metavar="FILE", help="Names and terms to add or boost, one a line.")
-@click.option("--format", "form", type=click.Choice(list(FORMATS)), default="text", show_default=True)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    default="text",
+    show_default=True,
+)
 @click.option("--out", type=PATH, metavar="FILE", help="Write here instead of to standard output.")
 @click.option("--nbest", type=click.IntRange(1, MOST_SENTENCES), metavar="N", help="The N best sentences.")
 @click.option("--lattices", type=PATH, metavar="FOLDER", help="Write each lattice there, as HTK SLF.")

@@ -45,7 +45,7 @@ _FORMAT_OF_SUFFIX = {".json": "json", ".tsv": "tsv", ".csv": "csv"}
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["markdown", "tsv", "csv", "json"]),
+    type=click.Choice(["markdown", "tsv", "csv", "json"], case_sensitive=False),
     help="[default: by the suffix of --out]",
 )
 @click.option("--out", type=PATH, metavar="FILE", help="Write here instead of to standard output.")

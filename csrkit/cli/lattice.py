@@ -39,7 +39,11 @@ def _listing_options(default: int) -> Callable[[Any], Any]:
             help=f"How many sentences to print for each lattice. [default: {default}]",
         ),
         click.option(
-            "--format", "form", type=click.Choice(["text", "json"]), default="text", show_default=True
+            "--format",
+            "form",
+            type=click.Choice(["text", "json"], case_sensitive=False),
+            default="text",
+            show_default=True,
         ),
         click.option("--lm-weight", type=float, metavar="X", help="Instead of the lattice's own."),
         click.option("--word-penalty", type=float, metavar="X", help="Instead of the lattice's own."),

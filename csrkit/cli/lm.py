@@ -55,7 +55,7 @@ def command() -> None:
 @click.option("--order", type=int, metavar="K", help="The longest n-gram.  [default: 3; for mggi, 2]")
 @click.option(
     "--smoothing",
-    type=click.Choice(["ktss", "katz", "kneser-ney", "ml", "mggi"]),
+    type=click.Choice(["ktss", "katz", "kneser-ney", "ml", "mggi"], case_sensitive=False),
     default="ktss",
     show_default=True,
     help="The estimator. kneser-ney usually predicts best.",
