@@ -145,7 +145,7 @@ def everyday(test_set: Path, quick: bool) -> Rows:
 
 def plot(measured: list[Point], path: Path) -> None:
     from matplotlib.figure import Figure
-    from matplotlib.ticker import ScalarFormatter
+    from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     axes = figure.subplots()
@@ -164,7 +164,8 @@ def plot(measured: list[Point], path: Path) -> None:
             axes.annotate(point.setting.strip("`"), place, textcoords="offset points", size=8, **side)
     axes.set(xscale="log", xlabel="CPU seconds, whole process", ylabel="Word error rate, %", ylim=(0, None))
     axes.set_title("csrkit's models were trained on this kind of speech; PocketSphinx's was not", size=10)
-    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=ScalarFormatter())
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3, which="both")
     axes.legend(loc="lower right")
     figure.savefig(path, dpi=110)
@@ -174,8 +175,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="the bundled model on an eighth of dev/4")
     parser.add_argument("--models", type=Path, default=Path("exp/librispeech"), help="the recipe's folder")
-    parser.add_argument("--out", type=Path, default=Path("exp/bench"))
+    parser.add_argument("--out", type=Path, help="[default: exp/bench, or exp/bench-quick]")
     options = parser.parse_args()
+    options.out = options.out or Path("exp/bench-quick" if options.quick else "exp/bench")
     if not options.quick and not (options.models / "sat").is_dir():
         parser.error(f"{options.models} has no models; run recipes/librispeech/run.sh --gaussian-only")
     options.out.mkdir(parents=True, exist_ok=True)
