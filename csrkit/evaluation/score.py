@@ -15,6 +15,7 @@ log = logging.getLogger("csrkit")
 
 # Thai, kana and Chinese characters: scripts in which spaces are a convention of the transcriber.
 _UNSPACED = re.compile("[\u0e00-\u0e7f\u3040-\u30ff\u3400-\u9fff]")
+_PUNCTUATION_SHARE = 0.01  # Of the errors. A stray apostrophe in a large test is not worth a warning.
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def score(
     texts = [*references.values(), *hypotheses.values()]
     if not ignore_punctuation and any(bare_words(text) != split_words(text) for text in texts):
         spared = result.errors - scored(characters, True).errors
-        if spared > 0:
+        if spared > _PUNCTUATION_SHARE * result.errors:
             log.warning(
                 "%d of the %d errors are only punctuation; --ignore-punctuation leaves it out",
                 spared,

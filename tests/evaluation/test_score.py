@@ -61,6 +61,9 @@ def test_punctuation_counts_but_is_pointed_out(caplog):
     assert not caplog.text
     assert score(*sides).errors == 2
     assert "2 of the 2 errors are only punctuation" in caplog.text
+    caplog.clear()
+    assert score({"u": "yes, " + "a " * 200}, {"u": "yes " + "b " * 200}).errors == 201
+    assert not caplog.text
 
 
 def test_an_elided_word_is_its_own_and_keeps_its_apostrophe():
