@@ -25,3 +25,8 @@ def _plain_logger():
     log = logging.getLogger("csrkit")
     log.handlers = []
     log.setLevel(logging.NOTSET)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Workers must agree on the tests' names, and compressed bytes hold the time at which they were made."""
+    return argname if isinstance(val, bytes) else None
