@@ -84,10 +84,10 @@ def comparison(test_set: Path, models: Path, quick: bool, measured: list[Point])
         yield [point.system, point.setting, *figures.split()]
 
 
-def two_jobs(test_set: Path, *options: object) -> str:
+def two_jobs(test_set: Path) -> str:
     ratios, outputs, peak = [], set(), 0.0
     for _ in range(3):
-        (one, first), (two, second) = (decode(test_set, *options, jobs=n, name=f"jobs-{n}") for n in (1, 2))
+        (one, first), (two, second) = (decode(test_set, jobs=n, name=f"jobs-{n}") for n in (1, 2))
         ratios.append(one.wall / two.wall)
         outputs |= {first.read_bytes(), second.read_bytes()}
         peak = max(peak, two.peak)

@@ -114,8 +114,7 @@ def _fit(utterance: Utterance, aligner: "Aligner") -> dict[str, Any]:
 
 
 def _check_words(utterances: Sequence[Utterance], lexicon: Lexicon | None) -> dict[str, Any]:
-    known = None if lexicon is None else lexicon.__contains__
-    texts = {each.id: spoken_words(each.text or "", known) for each in utterances}
+    texts = {each.id: spoken_words(each.text or "", lexicon or ()) for each in utterances}
     words = Counter(word for text in texts.values() for word in text)
     lexicon = letter_lexicon(words) if lexicon is None else lexicon
     counts = np.zeros(len(lexicon.phones), np.int64)

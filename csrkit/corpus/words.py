@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Container
 
 _MARKERS = frozenset({"<s>", "</s>", "<sil>"})
 _APOSTROPHES = re.compile("[’‘ʼ＇]")
@@ -24,11 +24,9 @@ def split_words(text: str) -> list[str]:
     return [word for word in fold(text).split() if word not in _MARKERS]
 
 
-def spoken_words(text: str, known: Callable[[str], bool] | None = None) -> list[str]:
+def spoken_words(text: str, known: Container[str] = ()) -> list[str]:
     """A transcript's words without their punctuation, unless they are `known` with it, as "a.m." may be."""
-    parts = (
-        [word] if known and known(word) else strip_punctuation(word).split() for word in split_words(text)
-    )
+    parts = ([word] if word in known else strip_punctuation(word).split() for word in split_words(text))
     return [word for part in parts for word in part]
 
 

@@ -94,8 +94,8 @@ class Lexicon:
     def __len__(self) -> int:
         return len(self.words)
 
-    def __contains__(self, word: str) -> bool:
-        return fold(word) in self.index
+    def __contains__(self, word: object) -> bool:
+        return isinstance(word, str) and fold(word) in self.index
 
     def lookup(self, word: str) -> list[np.ndarray]:
         """The phone ids of each of a word's variants; none if the word is unknown."""

@@ -101,12 +101,9 @@ class Cache(NamedTuple):
 
 
 BEAM_STATUS = np.dtype(
+    [(name, "i8") for name in ("frame", "hypotheses", "word_ends", "arrivals", "entries", "links")]
     # `leader` is the hypothesis that held the last frame's best state.
-    [
-        (name, "i8")
-        for name in ("frame", "hypotheses", "word_ends", "arrivals", "entries", "links", "best_link")
-    ]
-    + [(name, "i8") for name in ("leader", "hmm_total", "state_total", "most_hmms")]
+    + [(name, "i8") for name in ("best_link", "leader", "hmm_total", "state_total", "most_hmms")]
     # Scores are kept near 0, where float32 is precise: `offset` is what has been taken out of them.
     + [("offset", "f8")]
     + [(name, "f4") for name in ("best", "threshold", "last_threshold", "word_threshold", "phone_threshold")],

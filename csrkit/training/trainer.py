@@ -142,8 +142,7 @@ def _language(
     utterances: Sequence[Utterance], given: Lexicon | None, lm: Automaton | None, settings: TrainingSettings
 ) -> tuple[list[Utterance], Lexicon, Automaton]:
     """The utterances with their words as spoken, the pronunciations in the model's phones, and the LM."""
-    known = None if given is None else given.__contains__
-    sentences = [spoken_words(utterance.text or "", known) for utterance in utterances]
+    sentences = [spoken_words(utterance.text or "", given or ()) for utterance in utterances]
     words = Counter(word for sentence in sentences for word in sentence)
     if not words:
         raise CsrkitError("every transcript is empty; training needs the words that were said")
