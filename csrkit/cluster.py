@@ -70,6 +70,7 @@ class Cluster(Workers):
     @contextmanager
     def _explained(self) -> Iterator[None]:
         from distributed import KilledWorker
+        from distributed.comm import CommClosedError
 
         try:
             yield
@@ -81,7 +82,8 @@ class Cluster(Workers):
         except ImportError as error:
             raise CsrkitError(f"{self.address}: on a worker: {error}; install csrkit there") from error
         except Exception as error:
-            if not isinstance(error, CancelledError) and self.client.status == "running":
+            # A connection can break before the client has noticed that the scheduler is gone.
+            if not isinstance(error, CancelledError | CommClosedError) and self.client.status == "running":
                 raise
             raise CsrkitError(
                 f"{self.address}: the scheduler went away; start it, and run the command again"

@@ -128,6 +128,17 @@ def test_training_gives_the_local_model_though_a_worker_is_killed(cluster, tmp_p
         assert found == expected
 
 
+def test_a_connection_that_breaks_before_the_client_notices(cluster, monkeypatch):
+    from distributed.comm import CommClosedError
+
+    def broken(future):
+        raise CommClosedError
+
+    monkeypatch.setattr("distributed.Future.result", broken)
+    with workers(1, cluster[0]) as pool, pytest.raises(CsrkitError, match="went away"):
+        list(pool.map(abs, [1]))
+
+
 def test_a_scheduler_that_goes_away(cluster, monkeypatch):
     """Last of those that use the cluster."""
     monkeypatch.setattr("csrkit.cluster._CONNECT_SECONDS", 3)
