@@ -26,14 +26,14 @@ from csrkit.runtime.storage import cache_folder
 
 BEAMS = (11, 13, 16, 20)
 WORKER = [sys.executable, Path(__file__).with_name("ctc_worker.py")]
-# Each row's search, and whether it is a peer that gets scores with the blanks merged.
+# Each row's search, and whether it is a peer that gets the scores without what csrkit skips.
 SYSTEMS = {
     "csrkit": ("words", False),
     "csrkit, with confidences": ("confidences", False),
     "Kaldi": ("kaldi", False),
-    "Kaldi, blanks merged": ("kaldi", True),
+    "Kaldi, shortened scores": ("kaldi", True),
     "flashlight": ("flashlight", False),
-    "flashlight, blanks merged": ("flashlight", True),
+    "flashlight, shortened scores": ("flashlight", True),
 }
 Curves = dict[str, list[tuple[float, float, float]]]  # WER, seconds and peak bytes at each beam
 
@@ -52,9 +52,11 @@ def kept(task: Task, name: str, measurement: Callable[[], object]):
     return json.loads(path.read_text())
 
 
-def run(task: Task, search: str, beam: float, merged: bool = False, cache: Path | None = None) -> Run:
+def run(task: Task, search: str, beam: float, shortened: bool = False, cache: Path | None = None) -> Run:
     """Search all utterances, or with a `cache` that holds no tree, the first under an LM that is new."""
-    scores = task.for_a_peer(beam if merged else None) if search in ("kaldi", "flashlight") else task.scores()
+    scores = (
+        task.for_a_peer(beam if shortened else None) if search in ("kaldi", "flashlight") else task.scores()
+    )
     scores = dict([next(iter(scores.items()))]) if cache else scores
     if search == "kaldi":
         return ctc_kaldi.decode(task, scores, beam)
@@ -76,15 +78,17 @@ def first_words(task: Task, search: str) -> float:
 
 def rows(task: Task, said: dict[str, str], curves: Curves) -> Iterator[list[str]]:
     yield ["WER % (CPU s)", *(f"Beam {beam}" for beam in BEAMS), "CPU s in all", "Peak MB", "New LM, CPU s"]
-    for name, (search, merged) in SYSTEMS.items():
+    for name, (search, shortened) in SYSTEMS.items():
         if not is_installed(search):
             print(f"{name} is not installed, so its row is skipped; see --help", file=sys.stderr)
             continue
         start = kept(task, f"{search}-start", lambda search=search: first_words(task, search))
         curves[name] = []
         for beam in BEAMS:
-            arguments = task, search, beam, merged
-            each = Run(*kept(task, f"{search}-{beam}-{merged}", lambda arguments=arguments: run(*arguments)))
+            arguments = task, search, beam, shortened
+            each = Run(
+                *kept(task, f"{search}-{beam}-{shortened}", lambda arguments=arguments: run(*arguments))
+            )
             wer = 100 * score(said, each.found, normalise="english").wer
             curves[name].append((wer, each.search_seconds, each.peak))
         _, seconds, peaks = zip(*curves[name], strict=True)

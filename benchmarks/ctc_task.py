@@ -1,7 +1,7 @@
 """What every search gets in the comparison on CTC scores: the same scores, spellings, LM and weights."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from csrkit.acoustic.ctc import DELIMITER
 from csrkit.settings.ctc import CTC_CONFIG
 
 SETTINGS = CTC_CONFIG.search
+_HOPELESS = -100
 
 
 class Run(NamedTuple):
@@ -67,20 +68,24 @@ class Task:
             scores[each.id] = np.delete(np.concatenate(list(scorer.blocks(logits))), NOISE, axis=1)
         np.savez(self.folder / "scores.npz", **scores)
 
-    def for_a_peer(self, merged_at: float | None) -> dict[str, np.ndarray]:
+    def for_a_peer(self, shortened_at: float | None) -> dict[str, np.ndarray]:
         """Return the scores with a last frame of the delimiter, without which a peer ends no word.
 
-        With `merged_at`, runs of blanks are merged as csrkit merges them at that beam.
+        With `shortened_at`, they lose what csrkit skips at that beam: runs of blanks are merged, and a label
+        that is further than the phone beam behind its frame's best is made hopeless.
         """
         from csrkit.acoustic.hmm import NOISE
-        from csrkit.search.ctc_frames import merge_blanks
+        from csrkit.search.ctc_frames import merge_blanks, sure_margin
 
-        last = np.where(np.array(self.labels) == DELIMITER, 0, -100).astype(np.float32)
+        last = np.where(np.array(self.labels) == DELIMITER, 0, _HOPELESS).astype(np.float32)
         scores = self.scores()
         for name, each in scores.items():
-            if merged_at is not None:
-                padded = np.insert(each, NOISE, -100, axis=1)
-                merged, _ = merge_blanks(padded, merged_at * SETTINGS.lm_weight)
+            if shortened_at is not None:
+                margin = sure_margin(replace(SETTINGS, beam=shortened_at))
+                merged, _ = merge_blanks(np.insert(each, NOISE, _HOPELESS, axis=1), margin)
                 each = np.delete(merged, NOISE, axis=1)
+                skipped = each < each.max(axis=1, keepdims=True) - SETTINGS.phone_beam * SETTINGS.lm_weight
+                skipped[:, last == 0] = skipped[:, 0] = False  # The blank and the delimiter always stay.
+                each[skipped] = _HOPELESS
             scores[name] = np.vstack([each, last])
         return scores

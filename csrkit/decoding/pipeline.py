@@ -38,7 +38,7 @@ log = logging.getLogger("csrkit")
 T = TypeVar("T")
 
 # An encoder takes most of the time and memory, so a larger look-ahead cache would gain little.
-_CACHE_BYTES_BESIDE_ENCODER = 12 << 20
+_CACHE_BYTES_BESIDE_ENCODER = 24 << 20
 
 
 class Scores(NamedTuple):
@@ -164,10 +164,12 @@ class Pipeline:
         result = self.searcher.search(scores.blocks or (), self.finisher.needs_lattice(options))
         self.statistics.add(unfinished=scores.blocks is not None and not result.complete)
         with self.statistics.timing("lattices"):
-            finisher = replace(
-                self.finisher, frame_seconds=scores.frame_seconds or self.finisher.frame_seconds
-            )
+            finisher = self.finisher
+            if scores.frame_seconds and scores.frame_seconds != finisher.frame_seconds:
+                finisher = replace(finisher, frame_seconds=scores.frame_seconds)
             sentence = finisher.finish(result, scores.start, scores.end, options)
+        if scores.gender is None:
+            return sentence
         return sentence._replace(transcript=replace(sentence.transcript, gender=scores.gender))
 
     def features(self, segment: Segment) -> np.ndarray:

@@ -53,7 +53,10 @@ class Speakers:
     def __init__(self, acoustics: Acoustics, searcher: Searcher) -> None:
         self._searcher, gender = searcher, searcher.settings.gender
         self._acoustics = replace(acoustics, scorer=self._with_emission(acoustics.scorer))
-        looks_ahead = searcher.settings.phone_lookahead and acoustics.scorer.stride == 1
+        settings = searcher.settings
+        looks_ahead = (
+            settings.phone_lookahead and not settings.acoustic_frames and acoustics.scorer.stride == 1
+        )
         self._pooled = SpeakerModel(self._acoustics.scorer, acoustics.phone_scorer if looks_ahead else None)
         self._genders = {
             each.name: self._pooled._replace(scorer=self._with_emission(each.scorer), gender=each.name)

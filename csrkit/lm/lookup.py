@@ -3,10 +3,10 @@
 import numpy as np
 
 from csrkit.lm.automaton import EOS, LOG_ZERO, AutomatonArrays
-from csrkit.runtime.jit import lean_helper, lean_kernel
+from csrkit.runtime.jit import lean_inlined, lean_kernel
 
 
-@lean_helper
+@lean_inlined
 def find_arcs(lm: AutomatonArrays, state: int, word: int) -> tuple[np.int64, np.int64, np.float32]:
     """Return the range of arcs for `word` in the first state with any, and the back-off weight to there."""
     current, weight = np.int64(state), np.float32(0)

@@ -40,11 +40,12 @@ def word_ends(tree: Tree, pointers: np.ndarray, best: int, boundaries: np.ndarra
     pointers, moved = _survivors(pointers, [best], for_lattice=True)
     spoken = pointers["ending"] != NONE
     endings = tree.endings.take(pointers["ending"])
-    gates = tree.turns[tree.routes["cursor"][endings["pronunciation"]]]
+    gate_count = tree.branches[ROOT]["child_count"]
+    gates = np.searchsorted(tree.first_ending[ROOT + 1 :][:gate_count], pointers["ending"], "right") - 1
     # Word pieces have thousands of gates and of sets, so only the sets that occur are numbered.
     used, followers = np.unique(pointers["followers"], return_inverse=True)
     sets = tree.followers[used]
-    may_follow = np.zeros((len(sets), tree.branches[ROOT]["child_count"]), np.bool_)
+    may_follow = np.zeros((len(sets), gate_count), np.bool_)
     for row, (first, end, _) in zip(may_follow, sets.tolist(), strict=True):
         row[tree.gates[first:end]] = True
     word, pronunciation, gate = (

@@ -4,22 +4,27 @@ import numpy as np
 
 from csrkit.acoustic.hmm import IMPOSSIBLE
 from csrkit.runtime.jit import lean_helper, lean_inlined
-from csrkit.search.layout import FLOOR, NONE, Beam, BufferFull, Cache, Limits, Tree
+from csrkit.search.layout import FLOOR, NONE, ROOT, Beam, BufferFull, Cache, Limits, Tree
 from csrkit.search.lookahead import first_slot
 
 
 @lean_inlined
-def _best_foreseen(tree: Tree, beam: Beam, scores: np.ndarray, scale: np.float32) -> np.float32:
+def _best_foreseen(
+    tree: Tree, beam: Beam, scores: np.ndarray, scale: np.float32, prospects: np.ndarray
+) -> np.float32:
     """Return a score that some path will reach in this frame: the last frame's leader, or an entry."""
     status, best = beam.status[0], FLOOR
     if status.leader < status.hypotheses:
         leader = beam.hypotheses[status.leader]
         for number in range(leader.length):
-            emission = scores[tree.hmm_states[leader.hmm, number].output] * scale
-            best = max(best, beam.cells[status.leader, number].score + emission)
+            output = tree.hmm_states[leader.hmm, number].output
+            best = max(
+                best, beam.cells[status.leader, number].score + scores[output] * scale + prospects[output]
+            )
     for number in range(status.entries):
         entry = beam.entries[number]
-        best = max(best, entry.score + scores[tree.members[tree.first_member[entry.fan]].output] * scale)
+        output = tree.members[tree.first_member[entry.fan]].output
+        best = max(best, entry.score + scores[output] * scale + prospects[output])
     return best
 
 
@@ -36,6 +41,9 @@ def _enter(tree: Tree, cache: Cache, beam: Beam, number: int, position: int) -> 
         status.hypotheses += 1
         new = beam.hypotheses[index]
         new.place, new.slot, new.followers, new.last = entry.place, slot, member.followers, entry.last
+        new.ends = (tree.branches[entry.branch].ending_count > 0) | (entry.branch == ROOT)
+        new.left = tree.left_class[tree.phones[entry.branch]]
+        new.goes_on = (entry.last == 0) & (entry.branch != ROOT)
         new.hmm, new.length = member.hmm, tree.lengths[member.hmm]
         new.exit_score, new.exit_pointer = IMPOSSIBLE, NONE
         for state in range(beam.cells.shape[1]):
@@ -46,12 +54,15 @@ def _enter(tree: Tree, cache: Cache, beam: Beam, number: int, position: int) -> 
 
 
 @lean_helper
-def enter_fans(tree: Tree, cache: Cache, beam: Beam, limits: Limits, scores: np.ndarray) -> None:
+def enter_fans(
+    tree: Tree, cache: Cache, beam: Beam, limits: Limits, scores: np.ndarray, prospects: np.ndarray
+) -> None:
     """Enter the frame's entries. That misses the processor's cache, so each emission is tested first."""
-    best = _best_foreseen(tree, beam, scores, limits.acoustic_scale) - beam.status[0].widening
+    best = _best_foreseen(tree, beam, scores, limits.acoustic_scale, prospects) - beam.status[0].widening
     for number in range(beam.status[0].entries):
         entry = beam.entries[number]
         needed = best - (limits.last_beam if entry.last else limits.beam) - entry.score
         for position in range(tree.first_member[entry.fan], tree.first_member[entry.fan + 1]):
-            if scores[tree.members[position].output] * limits.acoustic_scale >= needed:
+            output = tree.members[position].output
+            if scores[output] * limits.acoustic_scale + prospects[output] >= needed:
                 _enter(tree, cache, beam, number, position)

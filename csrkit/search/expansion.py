@@ -10,51 +10,73 @@ from csrkit.acoustic.hmm import IMPOSSIBLE, SILENCE
 from csrkit.lm.automaton import AutomatonArrays
 from csrkit.lm.lookup import find_arcs
 from csrkit.runtime.jit import lean_helper, lean_inlined
+from csrkit.runtime.prefetch import prefetch
 from csrkit.search.layout import NONE, ROOT, Beam, BufferFull, Cache, Limits, Tree
-from csrkit.search.lookahead import first_slot, open_place, root_place
+from csrkit.search.lookahead import first_slot, open_places, root_place
 
 
 @lean_inlined
-def _list_children(
-    tree: Tree,
-    lm: AutomatonArrays,
-    cache: Cache,
-    beam: Beam,
-    estimates: np.ndarray,
-    index: int,
-    left: int,
-    score: float,
-    pointer: int,
-) -> None:
-    """List the entries from a place into its children. `left` is 0 except at a gate."""
-    place, status = cache.places[index], beam.status[0]
-    branch = tree.branches[place.branch]
-    if place.first_edge == NONE:
-        open_place(tree, lm, cache, index)
-    if status.entries + branch.child_count > len(beam.entries):
-        raise BufferFull("entries")
-    threshold, last_threshold = status.threshold, status.last_threshold
-    phone_threshold, count = status.phone_threshold, np.uint32(status.entries)
-    first_edge, first_child = np.uint32(place.first_edge), branch.first_child
+def _list_children(tree: Tree, cache: Cache, beam: Beam, estimates: np.ndarray, index: int) -> None:
+    """List the entries from an arrival's place, which is open, into its children."""
+    arrival, status, chosen = beam.arrivals[index], beam.status[0], beam.chosen
+    place, score, count = cache.places[arrival.place], arrival.score, np.uint32(0)
+    first_edge, first_child = np.uint64(place.first_edge), np.uint64(place.first_child)
+    threshold, phone_threshold = status.threshold, status.phone_threshold
     # No processor can foresee which children pass. So each is written, and the next overwrites a failure.
-    for number in range(branch.child_count):
-        edge, child = cache.edges[first_edge + number], tree.branches[first_child + number]
-        entry, entering, last = beam.entries[count], score + edge.gain, child.child_count == 0
-        entry.place, entry.fan, entry.last = edge.target, child.fan + left, last
-        entry.score, entry.pointer = entering, pointer
-        inside = entering >= (last_threshold if last else threshold)
-        count = np.uint32(count + (inside & (entering + estimates[child.phone] >= phone_threshold)))
+    for number in range(np.uint64(place.child_count)):
+        entering = score + cache.edges[first_edge + number].gain
+        foreseen = entering + estimates[tree.phones[first_child + number]]
+        chosen[count] = number
+        count = np.uint32(count + ((entering >= threshold) & (foreseen >= phone_threshold)))
+    if status.entries + count > len(beam.entries):
+        raise BufferFull("entries")
+    for number in chosen[:count]:
+        edge, entry = cache.edges[first_edge + number], beam.entries[np.uint64(status.entries)]
+        entry.place, entry.branch, entry.fan = edge.target, first_child + number, arrival.left
+        entry.score, entry.pointer = score + edge.gain, arrival.pointer
+        prefetch(tree.branches, entry.branch)
+        status.entries += 1
+
+
+@lean_inlined
+def _find_fans(tree: Tree, cache: Cache, beam: Beam) -> None:
+    """Complete the entries, whose `fan` has held the left class, and drop last phones outside their beam."""
+    status, count = beam.status[0], np.uint32(0)
+    for entry in beam.entries[: status.entries]:
+        branch = tree.branches[entry.branch]
+        entry.fan, entry.last = entry.fan + branch.fan, (branch.child_count == 0) & (entry.branch != ROOT)
+        beam.entries[count] = entry
+        prefetch(cache.places, entry.place)
+        count = np.uint32(count + ((entry.last == 0) | (entry.score >= status.last_threshold)))
     status.entries = count
 
 
 @lean_inlined
-def _list_pause(tree: Tree, beam: Beam, root: int, score: float, pointer: int) -> None:
+def _leave_hmms(cache: Cache, beam: Beam, best_estimate: np.float32, exits: np.ndarray) -> None:
+    """List as arrivals the paths that leave an HMM inside a word, unless no phone could follow."""
+    status, count = beam.status[0], np.uint32(0)
+    if status.hypotheses >= len(beam.arrivals):
+        raise BufferFull("arrivals")
+    threshold, phone_threshold = status.threshold, status.phone_threshold
+    for hypothesis in beam.hypotheses[: status.hypotheses]:
+        arrival = beam.arrivals[count]
+        arrival.place, arrival.slot, arrival.left = hypothesis.place, hypothesis.slot, 0
+        arrival.score, arrival.pointer = hypothesis.exit_score, hypothesis.exit_pointer
+        foreseen = arrival.score + min(best_estimate, exits[hypothesis.left])
+        passes = (arrival.score >= threshold) & (foreseen >= phone_threshold)
+        prefetch(cache.places, arrival.place)
+        count = np.uint32(count + (hypothesis.goes_on & passes))
+    status.arrivals = count
+
+
+@lean_inlined
+def _list_pause(beam: Beam, root: int, score: float, pointer: int) -> None:
     status = beam.status[0]
     if status.entries == len(beam.entries):
         raise BufferFull("entries")
     entry = beam.entries[status.entries]
     status.entries += 1
-    entry.place, entry.fan, entry.last = root, tree.branches[ROOT].fan, 0
+    entry.place, entry.branch, entry.fan = root, ROOT, 0
     entry.score, entry.pointer = score, pointer
 
 
@@ -72,25 +94,28 @@ def _add_word_end(
 
 
 @lean_helper
-def end_words(tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam, threshold: float) -> None:
+def end_words(
+    tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam, threshold: float, exits: np.ndarray
+) -> None:
     """List the words and silences that end with the last frame, their bounds replaced by the LM's score."""
     beam.status[0].word_ends = 0
     for index in range(beam.status[0].hypotheses):
         hypothesis = beam.hypotheses[index]
-        if hypothesis.exit_score < threshold:
+        left, needed = hypothesis.left, threshold - exits[hypothesis.left]
+        if (hypothesis.ends == 0) | (hypothesis.exit_score < needed):
             continue
         place = cache.places[hypothesis.place]
-        branch = tree.branches[place.branch]
-        left = tree.left_class[branch.phone]
+        first_ending = tree.first_ending[place.branch]
         if place.branch == ROOT:
             state = np.int32(place.state)
             _add_word_end(beam, index, np.int32(NONE), np.uint32(0), state, left, hypothesis.exit_score)
-        for number in range(branch.first_ending, branch.first_ending + branch.ending_count):
+        for number in range(first_ending, first_ending + tree.branches[place.branch].ending_count):
             ending = tree.endings[number]
             first, last, weight = find_arcs(lm, place.state, ending.word)
             for arc in range(first, last):
                 score = hypothesis.exit_score - place.bound + ending.logp + weight + lm.arc_logp[arc]
-                if score >= threshold:
+                if score >= needed:
+                    prefetch(cache.states, lm.arc_next[arc])
                     _add_word_end(
                         beam, index, np.int32(number), ending.narrowing, lm.arc_next[arc], left, score
                     )
@@ -130,55 +155,74 @@ def _arrive(tree: Tree, cache: Cache, beam: Beam, gate: int, left: int, score: f
 
 
 @lean_inlined
+def _note_if_closed(cache: Cache, beam: Beam, count: int, index: int) -> int:
+    """Add a place to the `count` that are to be opened, unless it is open, and return their new number."""
+    if count == len(beam.closed):
+        raise BufferFull("closed")
+    beam.closed[count], first_edge = index, cache.places[index].first_edge
+    prefetch(cache.edges, first_edge)
+    return np.uint32(count + (first_edge == NONE))
+
+
+@lean_inlined
+def _may_begin_word(tree: Tree, beam: Beam, limits: Limits, index: int, best_estimate: np.float32) -> bool:
+    end = beam.word_ends[index]
+    hopeless = end.score + limits.word_penalty + best_estimate < beam.status[0].phone_threshold
+    return not hopeless and tree.followers[end.followers].first < tree.followers[end.followers].end
+
+
+@lean_inlined
 def _cross_boundaries(
     tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam, limits: Limits, estimates: np.ndarray
 ) -> None:
     """Take each word end into silence, and to the gates of the words that its last HMM may precede."""
-    status = beam.status[0]
-    status.arrivals, best_estimate = 0, estimates[len(estimates) - 1]
+    status, best_estimate, closed = beam.status[0], estimates[len(estimates) - 1], np.uint32(0)
     write_pointers(beam)
     for index in range(status.word_ends):
         end = beam.word_ends[index]
-        pointer = np.int32(status.pointers + index)
-        root, followers = root_place(cache, end.state), tree.followers[end.followers]
         pausing = end.score + limits.silence_penalty
         promising = pausing >= status.threshold and pausing + estimates[SILENCE] >= status.phone_threshold
-        if promising and followers.may_pause:
-            _list_pause(tree, beam, root, pausing, pointer)
-        hopeless = end.score + limits.word_penalty + best_estimate < status.phone_threshold
-        if hopeless or followers.first == followers.end:
+        if promising and tree.followers[end.followers].may_pause:
+            _list_pause(beam, root_place(cache, end.state), pausing, np.int32(status.pointers + index))
+        if _may_begin_word(tree, beam, limits, index, best_estimate):
+            closed = _note_if_closed(cache, beam, closed, root_place(cache, end.state))
+    if closed:
+        open_places(tree, lm, cache, beam.closed[:closed])
+    for index in range(status.word_ends):
+        if not _may_begin_word(tree, beam, limits, index, best_estimate):
             continue
-        if cache.places[root].first_edge == NONE:
-            open_place(tree, lm, cache, root)
-        for position in range(followers.first, followers.end):
-            gate = tree.gates[position]
-            edge = cache.edges[cache.places[root].first_edge + gate]
+        end, pointer = beam.word_ends[index], np.int32(status.pointers + index)
+        root, followers = cache.places[cache.states[end.state].root], tree.followers[end.followers]
+        for gate in tree.gates[followers.first : followers.end]:
+            edge = cache.edges[np.uint32(root.first_edge + gate)]
             # Applied as a word begins, the penalty is known to pruning all through the word.
             score = end.score + limits.word_penalty + edge.gain
-            foreseen = score + estimates[tree.branches[ROOT + 1 + gate].phone]
+            foreseen = score + estimates[tree.phones[ROOT + 1 + gate]]
             if (score >= status.threshold) & (foreseen >= status.phone_threshold):
                 _arrive(tree, cache, beam, np.uint32(edge.target), end.left, score, pointer)
 
 
 @lean_inlined
 def expand(
-    tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam, limits: Limits, estimates: np.ndarray
+    tree: Tree,
+    lm: AutomatonArrays,
+    cache: Cache,
+    beam: Beam,
+    limits: Limits,
+    estimates: np.ndarray,
+    exits: np.ndarray,
 ) -> None:
-    """List the entries into the next frame.
-
-    `estimates[phone]` is the phoneme look-ahead's score for the frames to come. The last one is for a
-    gate of several phones, and no gate's is higher.
-    """
+    """List the entries into the next frame, given its rows of an `Outlook`."""
     status = beam.status[0]
-    end_words(tree, lm, cache, beam, status.word_threshold)
+    end_words(tree, lm, cache, beam, status.word_threshold, exits)
     status.entries = 0
-    for index in range(status.hypotheses):
-        hypothesis = beam.hypotheses[index]
-        going_on = (hypothesis.last == 0) & (hypothesis.exit_score >= status.threshold)
-        if going_on and cache.places[hypothesis.place].branch != ROOT:
-            score, pointer = hypothesis.exit_score, hypothesis.exit_pointer
-            _list_children(tree, lm, cache, beam, estimates, hypothesis.place, np.uint32(0), score, pointer)
+    _leave_hmms(cache, beam, estimates[len(estimates) - 1], exits)
     _cross_boundaries(tree, lm, cache, beam, limits, estimates)
+    closed = np.uint32(0)
+    for arrival in beam.arrivals[: status.arrivals]:
+        closed = _note_if_closed(cache, beam, closed, arrival.place)
+    if closed:
+        open_places(tree, lm, cache, beam.closed[:closed])
     for index in range(status.arrivals):
-        gate = beam.arrivals[index]
-        _list_children(tree, lm, cache, beam, estimates, gate.place, gate.left, gate.score, gate.pointer)
+        _list_children(tree, cache, beam, estimates, index)
+    _find_fans(tree, cache, beam)

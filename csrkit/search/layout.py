@@ -29,8 +29,7 @@ def _record(unsigned: str = "", signed: str = "", real: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-# A gate's `phone` is the one that its words begin with, or one past the last phone if they differ.
-BRANCH = _record("parent first_child child_count first_ending ending_count phone fan slot_count")
+BRANCH = _record("parent first_child child_count ending_count fan slot_count")
 # A pronunciation that ends at a branch. `narrowing`, added to a set of followers, gives those it allows.
 ENDING = _record("word pronunciation narrowing", real="logp")
 PAYMENT = _record(real="share prepaid")  # The LM score applied by a branch: share · the word's + prepaid.
@@ -39,23 +38,29 @@ PAYMENT = _record(real="share prepaid")  # The LM score applied by a branch: sha
 MEMBER = _record("variant hmm followers output")
 # What may follow a word: `Tree.gates[first:end]`, and if `may_pause` silence or the utterance's end.
 FOLLOWERS = _record("first end may_pause")
-ROUTE = _record("cursor", real="logp")  # A pronunciation, as a position in `Tree.turns`.
-DEALT = _record("group cursor", real="logp")  # A route, with the child that it takes next.
+ROUTE = _record("ending", real="logp")  # Where a pronunciation ends in the tree.
+UNSORTED = _record("ending bucket", "logp")  # A route, and beside it a counter of the sort.
+STATE = _record("root first_route")  # An automaton state's place of ROOT, and its routes, or 0 for not yet.
 HMM_STATE = _record("output", real="stay next skip")
 
 # `bound` is how much of the LM score is applied by here. `lower` is the place that this one backs off
 # to, and `lower_bound` the back-off weight plus its bound. `due` is the whole score, on a word's own chain.
 PLACE = _record(
-    "state branch first_route route_count", "lower first_edge first_slot", "bound lower_bound due"
+    "state branch first_child child_count first_route route_count",
+    "lower first_edge first_slot",
+    "bound lower_bound due",
 )
 EDGE = _record(signed="target", real="gain")  # To a child's place, with the change in the LM's score.
 
-# `last` is 1 in a phone that no longer word goes on from.
-HYPOTHESIS = _record("place slot hmm length followers last", "exit_pointer", "exit_score best")
-ENTRY = _record("place fan last", "pointer", "score")  # A path about to enter the HMMs of a fan.
+# `last` is 1 in a phone that no longer word goes on from. `ends` is 1 where a word or a silence may end.
+HYPOTHESIS = _record(
+    "place slot hmm length followers left last ends goes_on", "exit_pointer", "exit_score best"
+)
+ENTRY = _record("place branch fan last", "pointer", "score")  # A path about to enter the HMMs of a fan.
 CELL = _record(signed="pointer", real="score")  # The best path into an HMM state, before its next emission.
 WORD_END = _record("state left followers", "ending pointer", "score")
-ARRIVAL = _record("place slot left", "pointer", "score")  # The best path into a gate after a left class.
+# A path that goes on to the children of a place: out of its HMM, or the best into a gate after a left class.
+ARRIVAL = _record("place slot left", "pointer", "score")
 # A back-pointer, with the word end that made it. The ending of a silence is NONE.
 BACK_POINTER = np.dtype(
     [*_record("state left followers", "ending end previous").descr, ("score", "f8")], align=True
@@ -66,6 +71,9 @@ class Tree(NamedTuple):
     """The static network. Siblings are contiguous, and come after their parent."""
 
     branches: np.ndarray  # BRANCH
+    # uint32 [branches]. A gate has the phone that its words begin with, or one past the last if they differ.
+    phones: np.ndarray
+    first_ending: np.ndarray  # uint32 [branches]: a branch's own endings, then those below it, child by child
     endings: np.ndarray  # ENDING
     payments: np.ndarray  # PAYMENT [branches], or empty where the LM look-ahead decides
     first_member: np.ndarray  # uint32 [fans + 1]. A word's first phone has a fan for each left class.
@@ -74,7 +82,6 @@ class Tree(NamedTuple):
     gates: np.ndarray  # uint32
     first_route: np.ndarray  # uint32 [words + 1]
     routes: np.ndarray  # ROUTE
-    turns: np.ndarray  # int32: for each pronunciation, which child to take at each depth, then NONE
     left_class: np.ndarray  # int32 [phones]
     lengths: np.ndarray  # int32 [hmms]
     hmm_states: np.ndarray  # HMM_STATE [hmms, longest]
@@ -99,13 +106,12 @@ class Cache(NamedTuple):
     status: np.ndarray  # CACHE_STATUS [1]: how much of each buffer is in use, and the two switches
     places: np.ndarray  # PLACE
     edges: np.ndarray  # EDGE
-    routes: np.ndarray  # ROUTE, with the LM's log-probability added
-    # `slots` and `roots` are never cleared: an entry counts only if the record it names points back.
+    route_endings: np.ndarray  # uint32; see `routes`
+    route_logps: np.ndarray  # int32, with the LM's log-probability added
+    # `slots` and the roots are never cleared: an entry counts only if the record it names points back.
     slots: np.ndarray  # uint32: the hypothesis of each variant of a place, or a gate's arrivals
-    roots: np.ndarray  # uint32 [automaton states]: the place of ROOT
-    dealt: np.ndarray  # DEALT: scratch
-    child_counts: np.ndarray  # uint32 [most children + 1]: scratch
-    child_bounds: np.ndarray  # float32 [most children + 1]: scratch
+    states: np.ndarray  # STATE [automaton states]
+    unsorted: np.ndarray  # UNSORTED: scratch
 
 
 BEAM_STATUS = np.dtype(
@@ -132,6 +138,18 @@ class Beam(NamedTuple):
     entries: np.ndarray  # ENTRY, of the last frame
     pointers: np.ndarray  # BACK_POINTER; each comes after its `previous`
     histogram: np.ndarray  # int32: scratch
+    chosen: np.ndarray  # uint32 [most children + 1]: scratch
+    closed: np.ndarray  # uint32: scratch, for the places that are to be opened
+
+
+class Outlook(NamedTuple):
+    """What the look-aheads foretell for some frames, in the LM's unit. All are float32 [frames, ...]."""
+
+    # Of beginning each phone in the frame. The last is for a gate of several, and only silence's is higher.
+    estimates: np.ndarray
+    # The acoustic look-ahead's, or a single row of zeros without it.
+    prospects: np.ndarray  # of going on after each output's emission in the frame
+    exits: np.ndarray  # of having left a phone of each left-context class before the frame
 
 
 class Limits(NamedTuple):

@@ -5,8 +5,7 @@ the place of a back-off state and charges the back-off weight: exact, since q pr
 Paths of different histories thus merge as early as they can.
 
 A place's bound is the best log-probability of a word below it, by q's arcs or by backing off. The
-place holds the routes of q's words below it. Opening it deals them out to its children, like one
-step of a radix sort, so that the parts of a large state that no path visits cost nothing more.
+place holds the range of q's `routes` that end below it, and opening it divides that among its children.
 """
 
 import numpy as np
@@ -14,10 +13,9 @@ import numpy as np
 from csrkit.acoustic.hmm import IMPOSSIBLE
 from csrkit.lm.automaton import AutomatonArrays
 from csrkit.runtime.jit import lean_helper, lean_inlined, lean_kernel
+from csrkit.runtime.prefetch import prefetch
 from csrkit.search.layout import FLOOR, NONE, ROOT, Beam, BufferFull, Cache, Tree
-
-# A bound is added to a score and later taken out again, which a huge one would not survive.
-_LOWEST_BOUND = np.float32(-1000)
+from csrkit.search.routes import LOWEST_BOUND, best_before, load_routes
 
 
 @lean_inlined
@@ -36,12 +34,12 @@ def _add_place(cache: Cache, state: int, branch: int) -> int:
 @lean_inlined
 def root_place(cache: Cache, state: int) -> int:
     """Return the place between words in `state`. Its bound is 0."""
-    index, count = cache.roots[state], cache.status[0].places
+    index, count = cache.states[state].root, cache.status[0].places
     if index >= count or cache.places[index].state != state or cache.places[index].branch != ROOT:
         if count == len(cache.places):
             raise BufferFull("places")
-        cache.roots[state] = _add_place(cache, state, ROOT)
-    return cache.roots[state]
+        cache.states[state].root = _add_place(cache, state, ROOT)
+    return cache.states[state].root
 
 
 @lean_inlined
@@ -54,52 +52,6 @@ def first_slot(tree: Tree, cache: Cache, index: int) -> int:
             raise BufferFull("slots")
         place.first_slot, status.slots = status.slots, end
     return place.first_slot
-
-
-@lean_inlined
-def _load_routes(tree: Tree, lm: AutomatonArrays, cache: Cache, index: int) -> None:
-    """Give a root the route of every pronunciation of every arc of its state."""
-    place, status = cache.places[index], cache.status[0]
-    end = np.int64(status.routes)
-    for arc in range(lm.first_arc[place.state], lm.first_arc[place.state + 1]):
-        word = lm.arc_word[arc]
-        for variant in range(tree.first_route[word], tree.first_route[word + 1]):
-            if end == len(cache.routes):
-                raise BufferFull("routes")
-            cache.routes[end].cursor = tree.routes[variant].cursor
-            cache.routes[end].logp = tree.routes[variant].logp + lm.arc_logp[arc]
-            end += 1
-    place.first_route, place.route_count = status.routes, end - status.routes
-    status.routes = end
-
-
-@lean_inlined
-def _deal_routes(tree: Tree, cache: Cache, index: int, child_count: int) -> None:
-    """Sort a place's routes by the child that they take, after those that end here.
-
-    Leaves in `child_counts[k]` where the routes of child k begin, and in `child_bounds[k + 1]` their best.
-    """
-    place, routes, counts, bounds = cache.places[index], cache.routes, cache.child_counts, cache.child_bounds
-    first, count = place.first_route, place.route_count
-    for group in range(child_count + 1):
-        counts[group], bounds[group] = 0, _LOWEST_BOUND
-    # Each turn misses the processor's cache. In a loop of their own, those waits overlap.
-    for offset in range(count):
-        route = routes[first + offset]
-        dealt = cache.dealt[offset]
-        dealt.group, dealt.cursor, dealt.logp = tree.turns[route.cursor] + 1, route.cursor + 1, route.logp
-    for offset in range(count):
-        dealt = cache.dealt[offset]
-        counts[dealt.group] += 1
-        bounds[dealt.group] = max(bounds[dealt.group], dealt.logp)
-    start = np.int64(place.first_route)
-    for group in range(child_count + 1):
-        counts[group], start = start, start + counts[group]
-    for offset in range(count):
-        dealt = cache.dealt[offset]
-        route = routes[counts[dealt.group]]
-        route.cursor, route.logp = dealt.cursor, dealt.logp
-        counts[dealt.group] += 1
 
 
 @lean_inlined
@@ -116,43 +68,68 @@ def _pay(tree: Tree, cache: Cache, index: int, own_score: float) -> None:
 
 
 @lean_inlined
+def _inherit_edges(cache: Cache, index: int) -> None:
+    """Write the edges that a place would have if its state predicted no word."""
+    place, first = cache.places[index], np.uint64(cache.status[0].edges)
+    if place.lower == NONE:
+        for child in range(np.uint64(place.child_count)):
+            cache.edges[first + child].target, cache.edges[first + child].gain = NONE, IMPOSSIBLE
+        return
+    lower_first, shift = np.uint64(cache.places[place.lower].first_edge), place.lower_bound - place.bound
+    for child in range(np.uint64(place.child_count)):
+        edge, below = cache.edges[first + child], cache.edges[lower_first + child]
+        edge.target, edge.gain = below.target, below.gain + shift
+
+
+@lean_inlined
+def _own_child(tree: Tree, cache: Cache, index: int, child: int, first: int, end: int, best: float) -> None:
+    """Lead an inherited edge to a new place in this state, whose routes are `first` to `end`."""
+    place, edge = cache.places[index], cache.edges[np.uint32(cache.status[0].edges + child)]
+    target = _add_place(cache, place.state, place.first_child + child)
+    own = cache.places[target]
+    own.first_route, own.route_count = first, end - first
+    own.lower, own.lower_bound = edge.target, place.bound + edge.gain
+    if len(tree.payments):
+        _pay(tree, cache, target, best)
+    elif cache.status[0].lookahead:
+        own.bound = own.lower_bound if own.lower_bound > best else best
+    edge.target, edge.gain = target, own.bound - place.bound
+
+
+@lean_inlined
 def _add_edges(tree: Tree, cache: Cache, index: int) -> None:
     """Open a place whose lower place is open."""
     place, status = cache.places[index], cache.status[0]
-    branch = tree.branches[place.branch]
-    if status.places + branch.child_count > len(cache.places):
+    branch, first_new = tree.branches[place.branch], status.places
+    first_child, count = place.first_child, place.child_count = branch.first_child, branch.child_count
+    if status.places + count > len(cache.places):
         raise BufferFull("places")
-    if status.edges + branch.child_count > len(cache.edges):
+    if status.edges + count > len(cache.edges):
         raise BufferFull("edges")
-    if place.route_count > len(cache.dealt):
-        raise BufferFull("dealt")
-    _deal_routes(tree, cache, index, branch.child_count)
-    for child in range(branch.child_count):
-        target, bound = np.int64(NONE), np.float32(IMPOSSIBLE)
-        if place.lower != NONE:
-            below = cache.edges[cache.places[place.lower].first_edge + child]
-            target, bound = np.int64(below.target), place.lower_bound + below.gain
-        route_count = cache.child_counts[child + 1] - cache.child_counts[child]
-        if route_count > 0 or (target != NONE and not status.early_backoff):
-            lower, target = target, np.int64(_add_place(cache, place.state, branch.first_child + child))
-            own = cache.places[target]
-            own.first_route, own.route_count = cache.child_counts[child], route_count
-            own.lower, own.lower_bound = lower, bound
-            if len(tree.payments):
-                _pay(tree, cache, target, cache.child_bounds[child + 1])
-            elif status.lookahead:
-                own.bound = max(bound, cache.child_bounds[child + 1])
-            bound = own.bound
-        edge = cache.edges[status.edges + child]
-        edge.target, edge.gain = target, bound - place.bound
+    _inherit_edges(cache, index)
+    route, end = place.first_route, np.uint32(place.first_route + place.route_count)
+    after, after_last = first_child, np.uint32(first_child + count)
+    while route < end:
+        # The route ends below the child before `after`, or at this branch itself if there is no such child.
+        while after < after_last and tree.first_ending[after] <= cache.route_endings[route]:
+            after = np.uint32(after + 1)
+        limit = tree.first_ending[after] if after < after_last else np.uint32(len(tree.endings))
+        best, stop = best_before(cache, route, end, limit)
+        if after > first_child:
+            _own_child(tree, cache, index, np.uint32(after - first_child - 1), route, stop, best)
+        route = stop
+    if not status.early_backoff:
+        for child in range(count):
+            if NONE < cache.edges[status.edges + child].target < first_new:
+                _own_child(tree, cache, index, np.uint32(child), end, end, LOWEST_BOUND)
     place.first_edge = status.edges
-    status.edges += branch.child_count
+    status.edges += count
 
 
-@lean_helper
-def open_place(tree: Tree, lm: AutomatonArrays, cache: Cache, index: int) -> None:
+@lean_inlined
+def _open_place(tree: Tree, lm: AutomatonArrays, cache: Cache, index: int) -> None:
     """Give a place its edges, after those of the places that it backs off to."""
-    current = np.int64(index)
+    current = np.uint32(index)
     while cache.places[index].first_edge == NONE:
         place = cache.places[current]
         if place.branch == ROOT:
@@ -160,12 +137,47 @@ def open_place(tree: Tree, lm: AutomatonArrays, cache: Cache, index: int) -> Non
             if lower_state != NONE and weight > FLOOR:
                 place.lower, place.lower_bound = root_place(cache, np.uint32(lower_state)), weight
         if place.lower != NONE and cache.places[place.lower].first_edge == NONE:
-            current = np.int64(place.lower)
+            current = np.uint32(place.lower)
         else:
-            if place.branch == ROOT and place.route_count == 0:
-                _load_routes(tree, lm, cache, current)
+            if place.branch == ROOT:
+                if not cache.states[place.state].first_route:
+                    load_routes(tree, lm, cache, place.state)
+                place.first_route = cache.states[place.state].first_route
+                place.route_count = cache.route_endings[place.first_route - 1]
             _add_edges(tree, cache, current)
-            current = np.int64(index)
+            current = np.uint32(index)
+
+
+@lean_helper
+def open_places(tree: Tree, lm: AutomatonArrays, cache: Cache, indices: np.ndarray) -> None:
+    """Open those of the places that are not open yet.
+
+    Most of that time is spent waiting for memory. Asking for all of it first makes those waits overlap.
+    """
+    for index in indices:
+        place = cache.places[index]
+        if place.branch == ROOT:
+            prefetch(lm.first_arc, place.state)
+            prefetch(lm.backoff_state, place.state)
+            prefetch(lm.backoff_logp, place.state)
+        else:
+            prefetch(tree.branches, place.branch)
+            prefetch(cache.route_endings, place.first_route)
+            prefetch(cache.route_logps, place.first_route)
+            prefetch(cache.places, place.lower)
+    for index in indices:
+        place = cache.places[index]
+        if place.branch == ROOT:
+            prefetch(lm.arc_word, lm.first_arc[place.state])
+            prefetch(lm.arc_logp, lm.first_arc[place.state])
+            prefetch(cache.states, lm.backoff_state[place.state])
+        else:
+            first_child = tree.branches[place.branch].first_child
+            prefetch(tree.first_ending, first_child)
+            prefetch(tree.phones, first_child)
+            prefetch(cache.edges, cache.places[max(place.lower, 0)].first_edge)
+    for index in indices:
+        _open_place(tree, lm, cache, index)
 
 
 @lean_kernel
@@ -178,9 +190,9 @@ def restore_places(tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam, ad
             child = wanted
             while tree.branches[child].parent != place.branch:
                 child = tree.branches[child].parent
-            open_place(tree, lm, cache, index)
-            edge = place.first_edge + np.int64(child - tree.branches[place.branch].first_child)
-            index = np.uint32(cache.edges[edge].target)
+            beam.closed[0] = index
+            open_places(tree, lm, cache, beam.closed[:1])
+            index = np.uint32(cache.edges[place.first_edge + np.int64(child - place.first_child)].target)
         hypothesis = beam.hypotheses[number]
         hypothesis.place, hypothesis.slot = index, first_slot(tree, cache, index) + addresses[number, 2]
         cache.slots[hypothesis.slot] = number

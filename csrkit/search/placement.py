@@ -23,7 +23,8 @@ def placed_tree(
     tree = build_tree(_with_a_gate_for_each_phone(hmms) if linear else hmms, pronunciations, linear)
     parents = tree.branches["parent"]
     payments = np.zeros(len(parents), PAYMENT)
-    branch = np.repeat(np.arange(len(parents)), tree.branches["ending_count"])
+    walk = np.argsort(tree.first_ending, kind="stable")
+    branch = np.repeat(walk, tree.branches["ending_count"][walk])
     lengths = np.diff(pronunciations.first_phone)[tree.endings["pronunciation"]]
     masses = np.maximum(unigrams[tree.endings["word"]] * np.exp(tree.endings["logp"]), _LEAST_MASS)
     below = np.zeros(len(parents))

@@ -1,13 +1,14 @@
 """Compile pronunciations into the static prefix tree of phones in context."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from csrkit.acoustic.ctc import CtcHmms
 from csrkit.acoustic.hmm import BEGINS_WORD, ENDS_WORD, NEXT, SILENCE, SKIP, STAY, HmmSet
 from csrkit.search.fans import CtcFans, TriphoneFans
-from csrkit.search.layout import BRANCH, ENDING, HMM_STATE, NONE, PAYMENT, ROOT, ROUTE, Tree
+from csrkit.search.layout import BRANCH, ENDING, HMM_STATE, PAYMENT, ROOT, ROUTE, Tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +45,10 @@ def build_tree(hmms: HmmSet, pronunciations: Pronunciations, linear: bool = Fals
     liaison = bool(np.any(pronunciations.before))
     gate_count = len(fans.gate_phones) * (1 + liaison)
     top = np.zeros(1 + gate_count, BRANCH)
-    top[ROOT]["phone"], top[ROOT]["fan"] = SILENCE, fans.silence
-    top["phone"][1:] = np.tile(fans.gate_phones, 1 + liaison)
-    levels = [top]
+    top[ROOT]["fan"] = fans.silence
+    levels, level_phones = [top], [np.append(SILENCE, np.tile(fans.gate_phones, 1 + liaison))]
     reached = 1 + fans.gates[phones[starts]].astype(np.int64)  # Each pronunciation's branch so far.
     reached += liaison * len(fans.gate_phones) * np.asarray(pronunciations.links, np.int64)
-    cursors = starts + 2 * np.arange(len(starts))  # A route has a turn a phone, one for the gate, and NONE.
-    visited = np.full(len(phones) + 2 * len(starts), NONE)
-    visited[cursors] = reached
     kinds = len(starts) if linear else len(fans.variant_counts)
     for depth in range(lengths.max(initial=0)):
         going = np.flatnonzero(lengths > depth)
@@ -61,36 +58,50 @@ def build_tree(hmms: HmmSet, pronunciations: Pronunciations, linear: bool = Fals
             return_index=True,
             return_inverse=True,
         )
-        reached[going] = visited[cursors[going] + 1 + depth] = sum(map(len, levels)) + inverse
+        reached[going] = sum(map(len, levels)) + inverse
         level = np.zeros(len(keys), BRANCH)
         level["parent"], level["fan"] = keys // kinds, phone_fans[here[example]]
-        level["phone"] = phones[here[example]]
         levels.append(level)
+        level_phones.append(phones[here[example]])
 
     branches = np.concatenate(levels, dtype=BRANCH)
     branches["slot_count"] = np.array(fans.variant_counts)[branches["fan"]]
     branches["slot_count"][1 : 1 + gate_count] = hmms.table.shape[2]
     children = _offsets(branches["parent"][1:], len(branches))
     branches["first_child"], branches["child_count"] = 1 + children[:-1], np.diff(children)
-    first_ending = _offsets(reached, len(branches))
-    branches["first_ending"], branches["ending_count"] = first_ending[:-1], np.diff(first_ending)
-    rank = np.arange(len(branches)) - branches["first_child"][branches["parent"]]
+    branches["ending_count"] = np.bincount(reached, minlength=len(branches))
+    first_ending = _first_endings(branches, np.cumsum([1, gate_count, *map(len, levels[1:])]))
+    order = np.argsort(first_ending[reached], kind="stable")
     narrowing = fans.follower_set_count * np.asarray(pronunciations.before, np.int64)
     numbers = np.arange(len(starts))
     endings = _records(ENDING, pronunciations.words, numbers, narrowing, pronunciations.log_probs)
     moves = hmms.transitions
     return Tree(
         branches=branches,
-        endings=endings[np.argsort(reached, kind="stable")],
+        phones=np.concatenate(level_phones).astype(np.uint32),
+        first_ending=first_ending,
+        endings=endings[order],
         payments=np.zeros(0, PAYMENT),
         first_route=_offsets(pronunciations.words, pronunciations.word_count),
-        routes=_records(ROUTE, cursors, pronunciations.log_probs),
-        turns=np.where(visited == NONE, NONE, rank[visited]).astype(np.int32),
+        routes=_records(ROUTE, np.argsort(order), pronunciations.log_probs),
         left_class=hmms.left_class.astype(np.int32),
         lengths=hmms.lengths.astype(np.int32),
         hmm_states=_records(HMM_STATE, hmms.outputs, moves[..., STAY], moves[..., NEXT], moves[..., SKIP]),
         **fans.arrays(liaison),
     )
+
+
+def _first_endings(branches: np.ndarray, depth_ends: np.ndarray) -> np.ndarray:
+    """Return how many endings precede each branch in a depth-first walk. They are stored depth by depth."""
+    parents, own = branches["parent"], branches["ending_count"].astype(np.int64)
+    depths, below = [slice(*bounds) for bounds in pairwise(depth_ends)], own.copy()
+    for depth in reversed(depths):
+        np.add.at(below, parents[depth], below[depth].copy())
+    before = np.cumsum(below) - below
+    among_siblings, first = before - before[branches["first_child"][parents]], np.zeros_like(own)
+    for depth in depths:
+        first[depth] = first[parents[depth]] + own[parents[depth]] + among_siblings[depth]
+    return first.astype(np.uint32)
 
 
 def _offsets(owners: np.ndarray, count: int) -> np.ndarray:

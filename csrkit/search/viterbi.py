@@ -8,13 +8,15 @@ from csrkit.lm.lookup import find_arcs
 from csrkit.runtime.jit import lean_helper, lean_inlined, lean_kernel
 from csrkit.search.entering import enter_fans
 from csrkit.search.expansion import end_words, expand, write_pointers
-from csrkit.search.layout import FLOOR, MOST_WIDENING, NONE, Beam, Cache, Limits, Tree
+from csrkit.search.layout import FLOOR, MOST_WIDENING, NONE, ROOT, Beam, Cache, Limits, Outlook, Tree
 
 _SENTENCE_END = 2  # `</s>` in every automaton.
 
 
 @lean_helper
-def _step_hmms(hmm_states: np.ndarray, beam: Beam, scores: np.ndarray, scale: np.float32) -> None:
+def _step_hmms(
+    hmm_states: np.ndarray, beam: Beam, scores: np.ndarray, scale: np.float32, prospects: np.ndarray
+) -> None:
     """Add a frame's emissions, then take every transition, so that each cell is ready for the next frame."""
     status = beam.status[0]
     shift, nothing = status.best, np.float32(IMPOSSIBLE)
@@ -27,9 +29,10 @@ def _step_hmms(hmm_states: np.ndarray, beam: Beam, scores: np.ndarray, scale: np
         for number in range(hypothesis.length):
             cell, state = beam.cells[index, number], hmm_states[hmm, number]
             score, pointer = cell.score + (scores[state.output] * scale - shift), cell.pointer
-            best = score if score > best else best
-            if score > frame_best:
-                frame_best, best_pointer = score, pointer
+            foreseen = score + prospects[state.output]
+            best = foreseen if foreseen > best else best
+            if foreseen > frame_best:
+                frame_best, best_pointer = foreseen, pointer
             staying, moving = score + state.stay * scale, score + state.next * scale
             cell.score = staying if staying > arriving else arriving
             cell.pointer = pointer if staying > arriving else arriving_pointer
@@ -127,6 +130,22 @@ def _prune(beam: Beam, slots: np.ndarray, limits: Limits) -> None:
 
 
 @lean_kernel
+def begin_sentence(tree: Tree, beam: Beam, limits: Limits, silence: int, after_delimiter: bool) -> None:
+    """Start an empty beam with a hypothesis that has just left the member `silence`. It lacks a place."""
+    status, first, member = beam.status[0], beam.hypotheses[0], tree.members[silence]
+    status.hypotheses, status.best_pointer = 1, NONE
+    status.threshold = status.last_threshold = status.word_threshold = status.phone_threshold = FLOOR
+    status.widening = MOST_WIDENING if limits.min_active else 0
+    first.hmm, first.length, first.followers = member.hmm, tree.lengths[member.hmm], member.followers
+    first.left, first.last, first.ends, first.goes_on = tree.left_class[tree.phones[ROOT]], 0, 1, 0
+    first.exit_score, first.exit_pointer = 0, NONE
+    for cell in beam.cells[0]:
+        cell.score, cell.pointer = IMPOSSIBLE, NONE
+    if after_delimiter:  # The path is also in the blank after a delimiter, so that the first word needs none.
+        beam.cells[0, 1].score, beam.cells[0, 1].pointer = 0, 0
+
+
+@lean_kernel
 def advance(
     tree: Tree,
     lm: AutomatonArrays,
@@ -134,24 +153,27 @@ def advance(
     beam: Beam,
     limits: Limits,
     scores: np.ndarray,
-    estimates: np.ndarray,
+    outlook: Outlook,
     first_frame: int,
 ) -> None:
     """Search on to the end of `scores` [frames, outputs], whose first row is frame `first_frame`."""
     status = beam.status[0]
     for row in range(status.frame - first_frame, len(scores)):
-        expand(tree, lm, cache, beam, limits, estimates[row])
-        enter_fans(tree, cache, beam, limits, scores[row])
+        own = min(row, len(outlook.prospects) - 1)
+        expand(tree, lm, cache, beam, limits, outlook.estimates[row], outlook.exits[own])
+        enter_fans(tree, cache, beam, limits, scores[row], outlook.prospects[own])
         status.pointers += status.word_ends  # From here on the frame cannot start again.
-        _step_hmms(tree.hmm_states, beam, scores[row], limits.acoustic_scale)
+        _step_hmms(tree.hmm_states, beam, scores[row], limits.acoustic_scale, outlook.prospects[own])
         _prune(beam, cache.slots, limits)
         status.frame += 1
 
 
 @lean_kernel
-def end_sentence(tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam) -> tuple[int, np.float32]:
+def end_sentence(
+    tree: Tree, lm: AutomatonArrays, cache: Cache, beam: Beam, exits: np.ndarray
+) -> tuple[int, np.float32]:
     """Return the last frame's word end that best ends a sentence, or NONE, and its score with `</s>`."""
-    end_words(tree, lm, cache, beam, FLOOR)
+    end_words(tree, lm, cache, beam, FLOOR, exits)
     write_pointers(beam)
     winner, best = NONE, FLOOR
     for index in range(beam.status[0].word_ends):

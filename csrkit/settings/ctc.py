@@ -4,17 +4,15 @@ from csrkit.settings.alignment import AlignmentSettings
 from csrkit.settings.config import Config
 from csrkit.settings.search import SearchSettings
 
-_AS_WIDE_AS_THE_BEAM = 1000.0
-
 CTC_CONFIG = Config(
     search=SearchSettings(
         lm_weight=0.75,
         word_penalty=0.5,
         silence_penalty=0.0,
         beam=16.0,
-        word_beam=8.0,
-        phone_beam=_AS_WIDE_AS_THE_BEAM,
-        min_active=20,
+        word_beam=10.0,
+        phone_beam=16.0,
+        min_active=30,
         max_active=2000,
         filler_cost=3.0,
         confidence=(-3.36, 0.87, 2.32),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from csrkit.errors import SettingError, require_choice
 
-# The phoneme look-ahead reads this far past the end of a block at most.
+# A look-ahead reads this far past the end of a block at most.
 MAX_LOOKAHEAD_FRAMES = 32
 PLACEMENTS = ("lookahead", "factored", "beginning", "phone", "after-phone", "split", "end")
 
@@ -49,6 +49,7 @@ class SearchSettings:
     pause_seconds: float = 0.4  # Of quiet, that end a sentence in a stream or a long recording.
     speech_detector: bool = True  # Rings, music and other sound without speech give no words.
     short_speech: bool = False  # Make a word or two more like running speech, if the model learnt from that.
+    acoustic_frames: int = 0  # Above 0, an acoustic look-ahead over so many frames replaces the phoneme one.
 
     def __post_init__(self) -> None:
         for name in ("beam", "word_beam", "fan_margin", "phone_beam", "beam_scale", "lattice_beam"):
@@ -70,11 +71,9 @@ class SearchSettings:
         self._require("lm_weight", 0.001 <= self.lm_weight <= 1000, "between 0.001 and 1000")
         self._require("max_active", 1 <= self.max_active <= 10_000_000, "between 1 and 10000000")
         self._require("min_active", 0 <= self.min_active <= 10_000_000, "between 0 and 10000000")
-        self._require(
-            "phone_frames",
-            1 <= self.phone_frames <= MAX_LOOKAHEAD_FRAMES,
-            f"between 1 and {MAX_LOOKAHEAD_FRAMES}",
-        )
+        for name, least in (("phone_frames", 1), ("acoustic_frames", 0)):
+            holds = least <= getattr(self, name) <= MAX_LOOKAHEAD_FRAMES
+            self._require(name, holds, f"between {least} and {MAX_LOOKAHEAD_FRAMES}")
 
     def _require(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:

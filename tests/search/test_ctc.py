@@ -131,8 +131,8 @@ def test_a_label_is_repeated_only_after_a_blank(labels, frames, text):
 def test_merged_blanks_keep_the_best_paths_with_one_label_or_none():
     scores = np.random.default_rng(0).normal(-20, 2, (30, 5)).astype(np.float32)
     scores[:, SILENCE], scores[[0, 3], 2] = -0.1, 0
-    merged, durations = merge_blanks(scores, beam=10)
-    assert durations.tolist() == [1, 2, 1, 8, 8, 8, 2]
+    merged, durations = merge_blanks(scores, margin=5)
+    assert durations.tolist() == [1, 2, 1, 16, 10]
     for row, run in zip(merged, np.split(scores, np.cumsum(durations)[:-1]), strict=True):
         assert row[SILENCE] == pytest.approx(run[:, SILENCE].sum(), abs=1e-5)
         assert row[2:] == pytest.approx(run[:, 2:].max(axis=0) - 0.1 * (len(run) - 1), abs=1e-4)

@@ -20,11 +20,11 @@ def schedule(word, placement, phone=1):
     first_phone = np.cumsum([0, *map(len, UNIGRAMS)])
     spoken = Pronunciations(5, np.arange(5), first_phone, phones, np.zeros(5))
     tree = placed_tree(monophones(PHONES), spoken, np.array([*UNIGRAMS.values()]), placement, phone)
-    cursor, branch, path = tree.routes["cursor"][[*UNIGRAMS].index(word)], 0, []
-    for turn in tree.turns[cursor : cursor + 1 + len(word)]:
-        branch = tree.branches["first_child"][branch] + turn
-        path.append(branch)
-    return tree.payments[path[1:]]
+    ending = tree.routes["ending"][[*UNIGRAMS].index(word)]
+    path = np.flatnonzero((tree.first_ending == ending) & (tree.branches["ending_count"] > 0)).tolist()
+    while len(path) < len(word):
+        path.insert(0, tree.branches["parent"][path[0]])
+    return tree.payments[path]
 
 
 def test_the_factored_tree_of_rubios_example():

@@ -95,9 +95,9 @@ def test_a_phone_that_its_first_frame_would_prune_is_never_entered():
     decoder.begin(replace(UNPRUNED, beam=5.0, lm_lookahead=False))
     decoder.step(problem.scores[:1])
     # A place gets its slots on entry. Only silence's, the gates' and the spoken phone's have any.
-    entered = decoder._cache.places[decoder._cache.places["first_slot"] > 0]["branch"]
+    entered = (places := decoder._buffers.cache.places)[places["first_slot"] > 0]["branch"]
     first_phones = entered[entered > len(problem.hmms.phones)]
-    assert set(decoder._tree.branches[first_phones]["phone"]) == {problem.spellings[spans[0][3]][1][0]}
+    assert set(decoder._tree.phones[first_phones]) == {problem.spellings[spans[0][3]][1][0]}
 
 
 def test_early_backoff_merges_histories():

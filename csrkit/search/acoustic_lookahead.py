@@ -1,0 +1,125 @@
+"""Acoustic look-ahead: how well a path could go on from each HMM state, if any phone might follow.
+
+The scores of the next few frames are searched backwards through a loop of all phones in context. Pruning
+then compares paths by their scores so far plus these prospects, as A* does (Nolden and others, 2011).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csrkit.acoustic.hmm import IMPOSSIBLE, SILENCE, HmmSet
+from csrkit.runtime.jit import lean_helper, lean_kernel
+from csrkit.search.layout import FLOOR, Outlook
+
+# In the LM's unit. It stands in for the LM, without which the loop would explain any sound equally well.
+_PHONE_COST = np.float32(3)
+_BLOCK_FRAMES = 64  # The work on so many stays in the processor's cache.
+
+
+class _Work(NamedTuple):
+    """Arrays of [nodes, _BLOCK_FRAMES]. With time as the last axis, every loop over it is vectorised."""
+
+    emissions: np.ndarray
+    ahead: np.ndarray  # The best score from a node on, its own emission included.
+    onward: np.ndarray  # The best of that among the nodes that an output can move to.
+    phones: np.ndarray  # The best of it among each phone's first states, and in the last row the best move.
+
+
+class AcousticLookahead:
+    """The phone loop. Its nodes are the scorer's outputs, and then an exit for each left-context class."""
+
+    def __init__(self, hmms: HmmSet) -> None:
+        outputs, phone_count, lefts = hmms.output_count, len(hmms.phones), hmms.table.shape[2]
+        phone, _, left, _ = np.indices(hmms.table.shape, sparse=True)
+        self._entries = _pairs(outputs + left, hmms.outputs[hmms.table, 0])
+        self._phone_entries = _pairs(phone, hmms.outputs[hmms.table, 0])
+        used, classes = _pairs(hmms.table, hmms.left_class[phone]).T
+        which, state, move = np.nonzero(hmms.transitions[used] > FLOOR)
+        hmm, reached = used[which], state + move
+        inside = reached < hmms.lengths[hmm]
+        targets = np.where(inside, hmms.outputs[hmm, reached * inside], outputs + classes[which])
+        self._moves = _pairs(hmms.outputs[hmm, state], targets)
+        self._widths = phone_count + 1, outputs, lefts
+        rows = outputs, outputs + lefts, outputs, phone_count + 1
+        self._work = _Work(*(np.full((count, _BLOCK_FRAMES), IMPOSSIBLE, np.float32) for count in rows))
+
+    def outlook(self, scores: np.ndarray, scale: np.float32, span: int, count: int) -> Outlook:
+        """Return what `span` frames foretell for each of the first `count` frames of `scores`.
+
+        Each figure counts relative to the best in its frame, and past the end of `scores` nothing is lost.
+        """
+        outlook = Outlook(*(np.empty((count, width), np.float32) for width in self._widths))
+        scores = np.require(scores, np.float32, ["C", "W"])
+        step = _BLOCK_FRAMES - span
+        for start in range(0, count, step):
+            block = Outlook(*(each[start : start + step] for each in outlook))
+            _look_ahead(
+                self._entries,
+                self._moves,
+                self._phone_entries,
+                scores[start:],
+                scale,
+                span,
+                block,
+                self._work,
+            )
+        outlook.estimates[:, -1] = outlook.estimates[:, SILENCE + 1 : -1].max(axis=1)
+        return outlook
+
+
+def _pairs(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return the distinct arcs from `sources` to `targets`, as uint32 [arcs, 2]."""
+    base = int(targets.max()) + 1
+    return np.column_stack(np.divmod(np.unique(sources.astype(np.int64) * base + targets), base)).astype(
+        np.uint32
+    )
+
+
+@lean_helper
+def _relax(arcs: np.ndarray, ahead: np.ndarray, best: np.ndarray, cost: np.float32) -> None:
+    """Set each source's row of `best` to the best of its targets' rows of `ahead`, less `cost`."""
+    for arc in range(len(arcs)):
+        source, target = best[arcs[arc, 0]], ahead[arcs[arc, 1]]
+        if arc == 0 or arcs[arc - 1, 0] != arcs[arc, 0]:
+            for t in range(_BLOCK_FRAMES):
+                source[t] = target[t] - cost
+        else:
+            for t in range(_BLOCK_FRAMES):
+                source[t] = target[t] - cost if target[t] - cost > source[t] else source[t]
+
+
+@lean_kernel
+def _look_ahead(
+    entries: np.ndarray,
+    moves: np.ndarray,
+    phone_entries: np.ndarray,
+    scores: np.ndarray,
+    scale: np.float32,
+    span: int,
+    outlook: Outlook,
+    work: _Work,
+) -> None:
+    """Fill `outlook` for the first frames of `scores`."""
+    emissions, ahead, onward, phones = work
+    outputs, known, best = len(emissions), min(_BLOCK_FRAMES, len(scores)), phones[-1]
+    for output in range(outputs):
+        for t in range(_BLOCK_FRAMES):
+            emissions[output, t] = ahead[output, t] = scores[t, output] * scale if t < known else 0
+    for done in range(span):
+        for output in range(outputs if done else 0):
+            for t in range(_BLOCK_FRAMES - 1):
+                ahead[output, t] = emissions[output, t] + onward[output, t + 1]
+        _relax(entries, ahead, ahead, _PHONE_COST)
+        _relax(moves, ahead, onward, np.float32(0))
+    _relax(phone_entries, ahead, phones, _PHONE_COST)
+    for output in range(outputs):
+        for t in range(_BLOCK_FRAMES):
+            best[t] = onward[output, t] if output == 0 or onward[output, t] > best[t] else best[t]
+    for t in range(len(outlook.prospects)):
+        for phone in range(len(phones) - 1):
+            outlook.estimates[t, phone] = phones[phone, t] - best[t]
+        for left in range(outlook.exits.shape[1]):
+            outlook.exits[t, left] = ahead[outputs + left, t] - best[t]
+        for output in range(outputs):
+            outlook.prospects[t, output] = onward[output, t + 1] - best[t + 1]
