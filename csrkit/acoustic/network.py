@@ -12,17 +12,22 @@ A network is a dictionary of arrays:
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csrkit.frontend.projection import splice
+from csrkit.runtime import tiles
 from csrkit.runtime.jit import kernel
+from csrkit.runtime.rounded import RoundedMatrix
 from csrkit.runtime.storage import Arrays
 
 BYPASS = 0.75
 _EPSILON = 1e-5
 _BLOCK_FRAMES = 1024
+
+Factors = dict[str, Any]  # A network's arrays, among which any matrix may be a `RoundedMatrix`.
 
 
 class Step(NamedTuple):
@@ -43,8 +48,22 @@ def layers(weights: Arrays, delays: tuple[int, ...]) -> list[tuple[str, int]]:
     return [(f"plain{i}", 0) for i in range(plain)] + [(f"block{i}", d) for i, d in enumerate(delays)]
 
 
+def in_int8(weights: Arrays, delays: tuple[int, ...], standardised: bool = False) -> Factors:
+    """Return a time-delay network with matrices that multiply in int8, if the processor can do that.
+
+    A frame's values are rounded to one scale, so the first layer stays as it is unless its inputs are
+    `standardised`. A perceptron stays too, as the papers have it.
+    """
+    if not (delays and tiles.AVAILABLE):
+        return weights
+    return {
+        name: RoundedMatrix(array) if array.ndim == 2 and (standardised or name != "plain0.weight") else array
+        for name, array in weights.items()
+    }
+
+
 def forward(
-    weights: Arrays,
+    weights: Factors,
     delays: tuple[int, ...],
     inputs: np.ndarray,
     segments: np.ndarray,
@@ -70,26 +89,34 @@ def forward(
     return hidden
 
 
-def narrowed(weights: Arrays, hidden: np.ndarray) -> np.ndarray:
+def narrowed(weights: Factors, hidden: np.ndarray) -> np.ndarray:
     """Return what the output layer multiplies."""
     return hidden @ weights["output.narrow"] if "output.narrow" in weights else hidden
 
 
-def _shifted(frames: np.ndarray, segments: np.ndarray, offset: int) -> np.ndarray:
-    """Return rows in which row t is frames[t + offset], or zeros where that lies in another segment."""
-    result = np.zeros(frames.shape, frames.dtype)
-    early, late = slice(None, -abs(offset)), slice(abs(offset), None)
-    target, source = (early, late) if offset > 0 else (late, early)
-    result[target] = frames[source]
-    result[target][segments[early] != segments[late]] = 0
+def delayed(pair: np.ndarray, segments: np.ndarray, delay: int) -> np.ndarray:
+    """Return [y(t), y(t + delay)], where pair = [a, b] and y(t) = a(t) + b(t − delay).
+
+    Whatever lies in another segment counts as zero.
+    """
+    result = np.empty_like(pair)
+    _delay(pair, segments, delay, result)
     return result
 
 
-def delayed(pair: np.ndarray, segments: np.ndarray, delay: int) -> np.ndarray:
-    """Return [y(t), y(t + delay)], where pair = [a, b] and y(t) = a(t) + b(t − delay)."""
-    half = pair.shape[1] // 2
-    behind = pair[:, :half] + _shifted(pair[:, half:], segments, -delay)
-    return np.concatenate([behind, _shifted(behind, segments, delay)], axis=1)
+@kernel
+def _delay(pair: np.ndarray, segments: np.ndarray, delay: int, result: np.ndarray) -> None:
+    half, zero = pair.shape[1] // 2, pair.dtype.type(0)
+    for t in range(len(pair)):
+        earlier, later = max(t - delay, 0), min(t + delay, len(pair) - 1)
+        looks_back = t >= delay and segments[earlier] == segments[t]
+        looks_ahead = t + delay == later and segments[later] == segments[t]
+        a, b, y = pair[t, :half], pair[earlier, half:], result[t, :half]
+        for i in range(half):
+            y[i] = a[i] + (b[i] if looks_back else zero)
+        a, b, y = pair[later, :half], pair[t, half:], result[t, half:]
+        for i in range(half):
+            y[i] = a[i] + b[i] if looks_ahead else zero
 
 
 @kernel
@@ -156,7 +183,7 @@ class Committee:
             window = features[low * self.stride : (begin + _BLOCK_FRAMES + reach) * self.stride]
             inputs = splice(window, self.context, self.stride)
             kept = slice(begin - low, begin - low + _BLOCK_FRAMES)
-            logits = [self._logits(weights, inputs)[kept] for weights in self.members]
+            logits = [self._logits(weights, inputs)[kept] for weights in self._factors]
             if len(logits) == 1:
                 scores = logits[0]  # The softmax would only add a constant to each frame.
             else:
@@ -165,7 +192,11 @@ class Committee:
             scores *= np.float32(self.scale)
             yield scores
 
-    def _logits(self, weights: Arrays, inputs: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _factors(self) -> list[Factors]:
+        return [in_int8(weights, self.delays) for weights in self.members]
+
+    def _logits(self, weights: Factors, inputs: np.ndarray) -> np.ndarray:
         hidden = forward(weights, self.delays, inputs, np.zeros(len(inputs), np.int32))
         logits = narrowed(weights, hidden) @ weights["output.weight"]
         logits += weights["output.bias"]

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from csrkit.runtime import fourier
 from csrkit.runtime.bundled import DETECTOR
 from csrkit.runtime.jit import inlined, kernel
 from csrkit.runtime.storage import Arrays, open_arrays
@@ -19,6 +20,7 @@ CONTEXT = 64  # The samples before a chunk that are read with it.
 # A chunk's four frames, as places in its samples. The last frame is completed by a reflection.
 _LAST = CONTEXT + CHUNK - 1
 _FRAMES = _LAST - abs(_LAST - (128 * np.arange(4)[:, None] + np.arange(256)))
+_WINDOW = (256 * np.hanning(257)[:-1]).astype(np.float32)
 STRIDES = {"conv1": 1, "conv2": 2, "conv3": 2, "conv4": 1}
 # The loudest recent chunk is brought to the level of ordinary speech, so a recording's own does not count.
 _USUAL_LEVEL, _LEAST_LEVEL = 9.0, 1e-3
@@ -48,8 +50,9 @@ class Silero:
 def magnitudes(chunks: np.ndarray) -> np.ndarray:
     """Return the spectra of each chunk's four frames, without its offset: float32 [chunks, 4, bins]."""
     centred = chunks - chunks.mean(axis=1, keepdims=True)
-    frames = centred.take(_FRAMES, axis=1).reshape(-1, _FRAMES.shape[1])
-    return np.abs((frames @ _fourier_basis()).view(np.complex64)).reshape(len(chunks), len(_FRAMES), -1)
+    frames = centred.take(_FRAMES, axis=1)
+    frames *= _WINDOW
+    return np.abs(fourier.spectra(frames))
 
 
 def levelled(spectra: np.ndarray, level: float) -> tuple[np.ndarray, float]:
@@ -60,12 +63,6 @@ def levelled(spectra: np.ndarray, level: float) -> tuple[np.ndarray, float]:
     logs[0] = max(logs[0], np.log(max(level, _LEAST_LEVEL)))
     levels = np.exp(np.maximum.accumulate(logs) - fading)
     return spectra * (_USUAL_LEVEL / levels).astype(np.float32)[:, None, None], float(levels[-1])
-
-
-@cache
-def _fourier_basis() -> np.ndarray:
-    """Return a Hann window's transform, real and imaginary parts in turn. At this size it beats the FFT."""
-    return np.fft.rfft(np.diag(np.hanning(257)[:-1])).astype(np.complex64).view(np.float32)
 
 
 @cache
@@ -91,17 +88,33 @@ def _lstm(gates: np.ndarray, recurrent: np.ndarray, state: np.ndarray) -> np.nda
     outputs = np.empty((len(gates), size), np.float32)
     for step in range(len(gates)):
         summed = gates[step]
+        for i in range(0, size, 4):  # Each sum waits for the last, so they are made few.
+            rows, (a, b, c, d) = recurrent[i : i + 4], output[i : i + 4]
+            for j in range(len(summed)):
+                summed[j] += a * rows[0, j] + b * rows[1, j] + c * rows[2, j] + d * rows[3, j]
+        opening, keeping, candidate, showing = summed.reshape(4, size)
         for i in range(size):
-            value, row = output[i], recurrent[i]
-            for j in range(4 * size):
-                summed[j] += value * row[j]
+            cells[i] = _sigmoid(keeping[i]) * cells[i] + _sigmoid(opening[i]) * _tanh(candidate[i])
         for i in range(size):
-            candidate = 2 * _sigmoid(2 * summed[2 * size + i]) - 1
-            cells[i] = _sigmoid(summed[size + i]) * cells[i] + _sigmoid(summed[i]) * candidate
-            output[i] = outputs[step, i] = _sigmoid(summed[3 * size + i]) * (2 * _sigmoid(2 * cells[i]) - 1)
+            output[i] = outputs[step, i] = _sigmoid(showing[i]) * _tanh(cells[i])
     return outputs
 
 
 @inlined
-def _sigmoid(value: float) -> float:
-    return 1 / (1 + np.exp(-np.float32(min(max(value, -30), 30))))
+def _tanh(value: np.float32) -> np.float32:
+    """Return tanh to within 1e-6, in steps that are vectorised, as the library's function is not.
+
+    Lambert's continued fraction gives it for half the value, and the doubling formula for all of it.
+    """
+    x = value if value < np.float32(9) else np.float32(9)
+    x = np.float32(0.5) * (x if x > np.float32(-9) else np.float32(-9))
+    s = x * x
+    above = np.float32(135135) + s * (np.float32(17325) + s * (np.float32(378) + s))
+    below = np.float32(135135) + s * (np.float32(62370) + s * (np.float32(3150) + s * np.float32(28)))
+    half = x * above / below
+    return (half + half) / (np.float32(1) + half * half)
+
+
+@inlined
+def _sigmoid(value: np.float32) -> np.float32:
+    return np.float32(0.5) + np.float32(0.5) * _tanh(np.float32(0.5) * value)

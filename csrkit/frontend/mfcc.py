@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from csrkit.errors import require
+from csrkit.runtime.fourier import spectra
 from csrkit.settings.frontend import FrontendSettings
 
 _DIGITAL_SILENCE = 1e-14  # Power far below the rounding noise of 16-bit audio.
@@ -65,8 +66,7 @@ class Frontend:
         for begin in range(0, count, _BLOCK_FRAMES):
             block = frames[begin : begin + _BLOCK_FRAMES]
             np.multiply(block, self._window, out=padded[: len(block), :width])
-            bins = np.fft.rfft(padded[: len(block)])
-            power[begin : begin + len(block)] = (bins.real**2 + bins.imag**2) @ self.filter_bank
+            power[begin : begin + len(block)] = np.square(np.abs(spectra(padded[: len(block)]))) @ self.filter_bank
         return np.log(power + np.float32(_DIGITAL_SILENCE))
 
     def normalised(self, spectrum: np.ndarray, mean: np.ndarray | None = None) -> np.ndarray:
@@ -129,7 +129,8 @@ class Frontend:
 
     @cached_property
     def _window(self) -> np.ndarray:
-        return np.hanning(self.settings.window_samples + 1)[:-1].astype(np.float32)
+        """Hann's window, times what `spectra` divides by."""
+        return (self.settings.fft_size * np.hanning(self.settings.window_samples + 1)[:-1]).astype(np.float32)
 
     @cached_property
     def _cosines(self) -> np.ndarray:

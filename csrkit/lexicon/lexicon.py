@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, compress, pairwise
+from itertools import chain, compress, pairwise, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -102,6 +102,13 @@ class Lexicon:
         """Return the number of the word that `word` matches, however it is written; -1 if there is none."""
         found = self.spellings.find(word)
         return -1 if found is None else self.index[found]
+
+    def places(self, words: Sequence[str]) -> np.ndarray:
+        """Return the `place` of each of many words."""
+        found = np.fromiter(map(self.index.get, words, repeat(-1)), np.int64, len(words))
+        for number in np.flatnonzero(found < 0).tolist():
+            found[number] = self.place(words[number])
+        return found
 
     def __len__(self) -> int:
         return len(self.words)

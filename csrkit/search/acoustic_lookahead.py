@@ -82,10 +82,10 @@ def _relax(arcs: np.ndarray, ahead: np.ndarray, best: np.ndarray, cost: np.float
     for arc in range(len(arcs)):
         source, target = best[arcs[arc, 0]], ahead[arcs[arc, 1]]
         if arc == 0 or arcs[arc - 1, 0] != arcs[arc, 0]:
-            for t in range(_BLOCK_FRAMES):
+            for t in range(len(source)):
                 source[t] = target[t] - cost
         else:
-            for t in range(_BLOCK_FRAMES):
+            for t in range(len(source)):
                 source[t] = target[t] - cost if target[t] - cost > source[t] else source[t]
 
 
@@ -108,13 +108,13 @@ def _look_ahead(
             emissions[output, t] = ahead[output, t] = scores[t, output] * scale if t < known else 0
     for done in range(span):
         for output in range(outputs if done else 0):
-            for t in range(_BLOCK_FRAMES - 1):
+            for t in range(len(best) - 1):
                 ahead[output, t] = emissions[output, t] + onward[output, t + 1]
         _relax(entries, ahead, ahead, _PHONE_COST)
         _relax(moves, ahead, onward, np.float32(0))
     _relax(phone_entries, ahead, phones, _PHONE_COST)
     for output in range(outputs):
-        for t in range(_BLOCK_FRAMES):
+        for t in range(len(best)):
             best[t] = onward[output, t] if output == 0 or onward[output, t] > best[t] else best[t]
     for t in range(len(outlook.prospects)):
         for phone in range(len(phones) - 1):

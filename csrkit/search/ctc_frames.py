@@ -28,8 +28,8 @@ def merge_blanks(scores: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndar
 @lean_kernel
 def _merge(scores: np.ndarray, margin: np.float32, merged: np.ndarray, durations: np.ndarray) -> int:
     count, in_run = 0, False
-    for frame in scores:
-        blank, rivals = frame[SILENCE], 0
+    for t in range(len(scores)):
+        frame, blank, rivals = scores[t], scores[t, SILENCE], 0
         for label in range(_FIRST_LABEL, len(frame)):
             rivals += not blank - frame[label] > margin
         if in_run and not rivals and durations[count - 1] < _LONGEST_RUN:

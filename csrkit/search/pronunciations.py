@@ -18,8 +18,7 @@ _NAMED_WORDS = 8
 
 def pronounce(lm: Automaton, lexicon: Lexicon, joins: Mapping[str, int] | None = None) -> Pronunciations:
     """Return the lexicon's variants of each word of the LM. `joins` marks those that are parts of words."""
-    entries = np.array([lexicon.place(word) for word in lm.words])
-    entries[: len(MARKERS)] = -1
+    entries = np.append([-1] * len(MARKERS), lexicon.places(lm.words[len(MARKERS) :]))
     known = np.flatnonzero(entries >= 0)
     if not len(known):
         raise CsrkitError(

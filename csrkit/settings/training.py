@@ -132,6 +132,7 @@ class NetworkSettings:
     encoder_distortion: float = 1.0  # Multiplies the share of excerpts that get another room, noise or line.
     encoder_copies: float = 0.0  # how many times the corpus is encoded; 0: by the amount of speech
     encoder_word_copies: float = 0.0  # more copies, which hold only words and phrases, each encoded alone
+    int8: bool = True  # A time-delay network is trained with int8 products, where the processor has them.
 
     def __post_init__(self) -> None:
         require_choice(self.objective, "network.objective", ("mmi", "cross-entropy"))

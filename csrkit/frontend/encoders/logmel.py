@@ -5,16 +5,17 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from csrkit.runtime.fourier import spectra
+
 _WINDOW = 400
 _HOP = 160
-_HANN = np.hanning(_WINDOW + 1)[:-1].astype(np.float32)
+_HANN = (_WINDOW * np.hanning(_WINDOW + 1)[:-1]).astype(np.float32)
 
 
 def log_mel(samples: np.ndarray, bands: int) -> np.ndarray:
     """Return float32 [len(samples) // 160, bands] for 16 kHz samples, scaled as Whisper expects."""
     frames = sliding_window_view(np.pad(samples, _WINDOW // 2, mode="reflect"), _WINDOW)[::_HOP][:-1]
-    spectrum = np.fft.rfft(frames * _HANN)
-    power = spectrum.real**2 + spectrum.imag**2
+    power = np.square(np.abs(spectra(frames * _HANN)))
     logs = np.log10(np.maximum(power @ _filters(bands), 1e-10))
     return (np.maximum(logs, logs.max() - 8) + 4) / 4
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csrkit.acoustic.network import BYPASS, Step, delayed
+from csrkit.acoustic.network import BYPASS, Factors, Step, delayed
 from csrkit.runtime.jit import kernel
+from csrkit.runtime.rounded import RoundedMatrix, summed_outer_products
 from csrkit.runtime.storage import Arrays
 
 _MIDDLE_SHARE = 3 / 8  # of a block's width, for the two halves of its bottleneck
@@ -40,7 +41,12 @@ def initial_weights(
     return weights
 
 
-def backward(weights: Arrays, tape: list[Step], segments: np.ndarray, slope: np.ndarray) -> Arrays:
+def matrix_gradient(matrix: object, inputs: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Return the gradient of a matrix that multiplied `inputs`, in the arithmetic that it did so in."""
+    return summed_outer_products(inputs, slopes) if isinstance(matrix, RoundedMatrix) else inputs.T @ slopes
+
+
+def backward(weights: Factors, tape: list[Step], segments: np.ndarray, slope: np.ndarray) -> Arrays:
     """Return the gradient of every hidden layer, from the `slope` of the loss at the last one's result."""
     gradients = {}
     for step in reversed(tape):
@@ -49,11 +55,11 @@ def backward(weights: Arrays, tape: list[Step], segments: np.ndarray, slope: np.
         summed = step.rectified  # Overwritten with the slope before the rectifier.
         _deactivate(slope, step.gains, segments, step.moments, summed, gradients[f"{name}.bias"])
         last = f"{name}.up" if delay else f"{name}.weight"
-        gradients[last] = step.middle.T @ summed
+        gradients[last] = matrix_gradient(weights[last], step.middle, summed)
         if delay:
             # As a linear map, `delayed` is its own transpose.
             pair = delayed(summed @ weights[last].T, segments, delay)
-            gradients[f"{name}.down"] = step.inputs.T @ pair
+            gradients[f"{name}.down"] = matrix_gradient(weights[f"{name}.down"], step.inputs, pair)
             slope *= BYPASS
             slope += pair @ weights[f"{name}.down"].T
         elif step is not tape[0]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
+from operator import iadd
 from pathlib import Path
 
 import numpy as np
 
-from csrkit.acoustic.network import layers
+from csrkit.acoustic.network import Factors, in_int8, layers
 from csrkit.runtime.progress import log
 from csrkit.runtime.storage import Arrays, open_arrays, save_arrays
 from csrkit.runtime.workers import Workers
@@ -105,7 +106,8 @@ class Descent:
         # Dropout peaks half-way, and is gone by the end, when the network settles as it will be used.
         dropout = self.settings.dropout * 2 * min(share, 1 - share)
         seeded = [(part, (member, done.steps, number)) for number, part in enumerate(parts)]
-        results = list(self.workers.map(partial(self._gradients, weights, dropout), seeded))
+        factors = in_int8(weights, self.settings.delays, standardised=True) if self.settings.int8 else weights
+        results = list(self.workers.map(partial(self._gradients, factors, dropout), seeded))
         frames = sum(count for count, _, _ in results)
         loss = sum(loss for _, loss, _ in results) / frames
         if not np.isfinite(loss):
@@ -116,7 +118,8 @@ class Descent:
         rate = self.settings.learning_rate * min(rate_share(share), newbob_share(done.held_out_losses))
 
         def move(name: str) -> None:
-            gradient = np.sum([gradients[name] for _, _, gradients in results], axis=0) / frames
+            gradient = reduce(iadd, (gradients[name] for _, _, gradients in results))
+            gradient /= frames
             with np.errstate(all="ignore"):
                 update(name, weights[name], gradient, state, rate, done.steps)
                 if done.averaged:
@@ -126,7 +129,7 @@ class Descent:
         return loss
 
     def _gradients(
-        self, weights: Arrays, dropout: float, seeded: tuple[list[Chunk], tuple[int, ...]]
+        self, weights: Factors, dropout: float, seeded: tuple[list[Chunk], tuple[int, ...]]
     ) -> tuple[int, float, Arrays]:
         segments, rng = seeded[0], np.random.default_rng(seeded[1])
         batch = self.speech.batcher(segments, rng)

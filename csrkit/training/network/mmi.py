@@ -42,7 +42,8 @@ def denominator(bigram: np.ndarray, priors: np.ndarray, unit_phones: np.ndarray)
     first = np.searchsorted(unit_phones, np.arange(unit_phones[-1] + 2)).astype(np.int32)
     reached = [np.flatnonzero(row) for row in np.add.reduceat(bigram, first[:-1])]
     widths = np.array([-(-len(units) // _LANES) * _LANES for units in reached], np.int32)
-    successors = np.zeros((len(reached), widths.max()), np.uint32)
+    # The padding adds nothing, but if it all added to one unit, each addition would wait for the last.
+    successors = np.resize(np.arange(len(bigram), dtype=np.uint32), (len(reached), widths.max()))
     probabilities = np.zeros((len(bigram), widths.max()), np.float32)
     for phone, units in enumerate(reached):
         own = slice(first[phone], first[phone + 1])
@@ -80,7 +81,12 @@ def all_paths(graph: Denominator, likelihoods: np.ndarray, posteriors: np.ndarra
         for phone in range(len(widths)):
             for k in range(widths[phone]):
                 shared[k] = 0
-            for u in range(first[phone], first[phone + 1]):
+            fours = first[phone] + (first[phone + 1] - first[phone]) // 4 * 4
+            for u in range(first[phone], fours, 4):  # Each sum waits for the last, so they are made few.
+                rows, (a, b, c, d) = probabilities[u : u + 4], staying[u : u + 4]
+                for k in range(widths[phone]):
+                    shared[k] += a * rows[0, k] + b * rows[1, k] + c * rows[2, k] + d * rows[3, k]
+            for u in range(fours, first[phone + 1]):
                 row, mass = np.uint64(u), staying[u]
                 for k in range(widths[phone]):
                     shared[k] += mass * probabilities[row, k]
@@ -89,13 +95,13 @@ def all_paths(graph: Denominator, likelihoods: np.ndarray, posteriors: np.ndarra
 
     ahead, begun = np.ones(units, likelihoods.dtype), np.empty(units, likelihoods.dtype)
     for t in range(frames - 1, -1, -1):
+        inverse = number(1) / totals[t]
         for u in range(units):
-            begun[u] = likelihoods[t, 2 * u] * ahead[u] / totals[t]
-            ahead[u] = likelihoods[t, 2 * u + 1] * ahead[u] / totals[t]
-            posteriors[t, 2 * u], posteriors[t, 2 * u + 1] = (
-                entering[t, u] * begun[u],
-                inside[t, u] * ahead[u],
-            )
+            begun[u] = likelihoods[t, 2 * u] * ahead[u] * inverse
+            ahead[u] *= likelihoods[t, 2 * u + 1] * inverse
+        for u in range(units):
+            posteriors[t, 2 * u] = entering[t, u] * begun[u]
+            posteriors[t, 2 * u + 1] = inside[t, u] * ahead[u]
         leaked = number(0)
         for phone in range(len(widths)):
             for k in range(widths[phone]):

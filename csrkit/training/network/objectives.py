@@ -6,9 +6,10 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from csrkit.acoustic.hmm import HmmSet
-from csrkit.acoustic.network import Step, forward, narrowed
+from csrkit.acoustic.network import Factors, Step, forward, narrowed
+from csrkit.runtime.jit import kernel
 from csrkit.runtime.storage import Arrays
-from csrkit.training.network.backprop import backward
+from csrkit.training.network.backprop import backward, matrix_gradient
 from csrkit.training.network.mmi import Denominator, all_paths, denominator, transcript_paths
 from csrkit.training.network.segments import Batch
 
@@ -25,7 +26,7 @@ class Objective(Protocol):
 
 
 def loss_and_gradients(
-    weights: Arrays, delays: tuple[int, ...], objective: Objective, batch: Batch, gains: Arrays | None = None
+    weights: Factors, delays: tuple[int, ...], objective: Objective, batch: Batch, gains: Arrays | None = None
 ) -> tuple[float, Arrays]:
     """Return the loss and the gradients, both summed over the batch's frames."""
     tape: list[Step] = []
@@ -37,10 +38,11 @@ def loss_and_gradients(
     loss, slopes = objective(logits, batch)
     gradients, slope = {}, np.zeros_like(top)
     for head, above in slopes.items():
-        gradients[f"{head}.weight"], gradients[f"{head}.bias"] = top.T @ above, above.sum(axis=0)
+        gradients[f"{head}.weight"] = matrix_gradient(weights[f"{head}.weight"], top, above)
+        gradients[f"{head}.bias"] = above.sum(axis=0)
         slope += above @ weights[f"{head}.weight"].T
     if "output.narrow" in weights:
-        gradients["output.narrow"] = hidden.T @ slope
+        gradients["output.narrow"] = matrix_gradient(weights["output.narrow"], hidden, slope)
         slope = slope @ weights["output.narrow"].T
     return loss, gradients | backward(weights, tape, batch.segments, slope)
 
@@ -99,21 +101,49 @@ class Mmi:
         return cls(denominator(bigram, priors, unit_phones), np.log(np.maximum(bigram, 1e-10)), slack)
 
     def __call__(self, logits: Arrays, batch: Batch) -> tuple[float, Arrays]:
-        likelihoods, side = _relative(logits["output"]), _softmax(logits["side"])
-        wanted, slope = np.zeros_like(likelihoods), np.zeros_like(likelihoods)
+        """Return the loss and the slopes. A segment is done at a time, which keeps its arrays in the cache."""
+        slope, side = np.empty_like(logits["output"]), np.empty_like(logits["side"])
         bounds = np.searchsorted(batch.segments, np.arange(len(batch.phones) + 1))
         slack, loss = self.slack, 0.0
         for (labels, edges), begin, end in zip(batch.phones, bounds, bounds[1:], strict=False):
             units, own = labels // 2, slice(begin, end)
+            likelihoods, ratios = _relative(logits["output"][own]), _relative(logits["side"][own])
+            wanted = np.zeros(likelihoods.shape, likelihoods.dtype)
             opens, closes = np.rint(edges[:-1] - slack), np.rint(edges[1:] + slack)
-            right = transcript_paths(units, opens, closes, likelihoods[own], wanted[own])
-            if right == -np.inf:
-                side[own] = 0  # Sped up until its phones outnumber its frames: it teaches nothing.
-                continue
-            right += float(self.log_bigram[units[:-1], units[1:]].sum())
-            loss += all_paths(self.graph, likelihoods[own], slope[own]) - right
-        slope -= wanted
-        slope += np.multiply(logits["output"], self.logit_penalty, out=likelihoods)
-        side -= wanted
-        side *= self.side_weight
-        return (loss if np.isfinite(logits["output"]).all() else np.nan), {"output": slope, "side": side}
+            right = transcript_paths(units, opens, closes, likelihoods, wanted)
+            if teaches := right != -np.inf:
+                right += float(self.log_bigram[units[:-1], units[1:]].sum())
+                loss += all_paths(self.graph, likelihoods, slope[own]) - right
+            else:
+                slope[own] = 0  # It was sped up until its phones outnumber its frames.
+            weights = self.logit_penalty, self.side_weight * teaches
+            loss += _finish_slopes(logits["output"][own], ratios, wanted, *weights, slope[own], side[own])
+        return loss, {"output": slope, "side": side}
+
+
+@kernel
+def _finish_slopes(
+    logits: np.ndarray,
+    side_ratios: np.ndarray,
+    wanted: np.ndarray,
+    logit_penalty: float,
+    side_weight: float,
+    slope: np.ndarray,
+    side: np.ndarray,
+) -> float:
+    """Turn the denominator's posteriors in `slope` into the output layer's slopes, and fill the side layer's.
+
+    Returns 0, or NaN if a logit is not a finite number.
+    """
+    number = logits.dtype.type
+    penalty, weight, check = number(logit_penalty), number(side_weight), number(0)
+    for t in range(len(logits)):
+        total = number(0)
+        for i in range(logits.shape[1]):
+            total += side_ratios[t, i]
+            check += abs(logits[t, i])
+        for i in range(logits.shape[1]):
+            slope[t, i] += penalty * logits[t, i] - wanted[t, i]
+        for i in range(logits.shape[1]):
+            side[t, i] = weight * (side_ratios[t, i] / total - wanted[t, i])
+    return 0.0 if np.isfinite(check) else np.nan

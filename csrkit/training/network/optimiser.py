@@ -49,17 +49,18 @@ def update(
 def orthogonalised(matrix: np.ndarray) -> np.ndarray:
     """Return the matrix with its larger singular values near 1, by Newton-Schulz iterations."""
     tall = matrix.shape[0] > matrix.shape[1]
-    x = matrix.T if tall else matrix
-    x = x / (np.linalg.norm(x) + 1e-20)
+    x = matrix / (np.linalg.norm(matrix) + 1e-20)
     a, b, c = _NEWTON_SCHULZ
     for iteration in range(_ITERATIONS):
-        gram = x @ x.T
+        gram, scale = x.T @ x if tall else x @ x.T, 1.0
         if iteration == 0:
             # A tighter bound on the largest singular value than the norm above, which saves an iteration.
             bound = np.linalg.norm(gram) + 1e-20
-            x, gram = x / np.sqrt(bound), gram / bound
-        x = a * x + (b * gram + c * (gram @ gram.T)) @ x
-    return x.T if tall else x
+            gram, scale = gram / bound, bound**-0.5
+        factor = b * scale * gram + c * scale * (gram @ gram.T)
+        factor.flat[:: len(factor) + 1] += a * scale
+        x = x @ factor if tall else factor @ x
+    return x
 
 
 def _is_hidden(name: str) -> bool:
