@@ -21,8 +21,11 @@ class Cost:
     peak: float  # bytes
 
 
-def measure(*command: object, environment: dict[str, str] | None = None) -> Cost:
+def measure(*command: object, environment: dict[str, str] | None = None, cores: int | None = None) -> Cost:
+    """Run a command, on Linux with only so many `cores` if that is given."""
     words, began = list(map(str, command)), time.perf_counter()
+    if cores and sys.platform == "linux":
+        words = ["taskset", "-c", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores])), *words]
     process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env=os.environ | (environment or {}))
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)

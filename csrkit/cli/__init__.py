@@ -70,6 +70,8 @@ def main(quiet: bool) -> None:
     # Work is spread over utterances. Idle BLAS threads would spin, and count as CPU time.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # A thread that returns from a kernel would wait up to 5 ms for one that runs Python.
+    sys.setswitchinterval(0.0002)
     # Importing numba makes a great many objects that last to the end. Collecting less often, and not
     # at all on the way out, shortens a short run.
     gc.set_threshold(100_000)

@@ -66,7 +66,9 @@ class Frontend:
         for begin in range(0, count, _BLOCK_FRAMES):
             block = frames[begin : begin + _BLOCK_FRAMES]
             np.multiply(block, self._window, out=padded[: len(block), :width])
-            power[begin : begin + len(block)] = np.square(np.abs(spectra(padded[: len(block)]))) @ self.filter_bank
+            power[begin : begin + len(block)] = (
+                np.square(np.abs(spectra(padded[: len(block)]))) @ self.filter_bank
+            )
         return np.log(power + np.float32(_DIGITAL_SILENCE))
 
     def normalised(self, spectrum: np.ndarray, mean: np.ndarray | None = None) -> np.ndarray:

@@ -4,6 +4,7 @@ A pause is told by loudness, against the last ten seconds, or under other sound 
 Neither needs a search, so the cut is prompt, and the sentences can be decoded side by side.
 """
 
+from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Iterator
 
@@ -38,7 +39,8 @@ class Endpointer:
         self._pause = round(pause_seconds / (self._tick * step_seconds))
         self._longest = round(LONGEST_SECONDS / (self._tick * step_seconds))
         self._window = round(NORMALISING_SECONDS / step_seconds)
-        self._recent: deque[float] = deque(maxlen=_MEMORY_TICKS)
+        self._recent: deque[float] = deque()
+        self._ranked: list[float] = []  # The same levels, sorted.
         self._ticks: list[np.ndarray] = []
         self._levels: list[float] = []  # Of those ticks.
         self._speech: list[np.ndarray] = []  # Their frames' probabilities of speech.
@@ -62,7 +64,7 @@ class Endpointer:
             self._peaks.append(peak)
             self._ticks.append(tick)
             self._levels.append(level)
-            self._recent.append(level)
+            self._remember(level)
             if count := self._finished_ticks():
                 yield self._take(count)
 
@@ -77,9 +79,15 @@ class Endpointer:
         """The sentence that is being spoken."""
         return self._segment(len(self._ticks)) if self._speaking and max(self._peaks) >= SPEECH else None
 
+    def _remember(self, level: float) -> None:
+        if len(self._recent) == _MEMORY_TICKS:
+            del self._ranked[bisect_left(self._ranked, self._recent.popleft())]
+        self._recent.append(level)
+        insort(self._ranked, level)
+
     def _finished_ticks(self) -> int:
         """Return how many of the held ticks make a segment, now that one more has come."""
-        ranked, levels = sorted(self._recent), self._levels
+        ranked, levels = self._ranked, self._levels
         noise, speech = ranked[len(ranked) // 20], ranked[-1 - len(ranked) // 50]
         spread = min(speech - noise, _WIDEST_RANGE)
         loud = speech - spread + max(_QUIET_SHARE * spread, _STEADY)

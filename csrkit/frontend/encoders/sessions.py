@@ -16,8 +16,8 @@ class Sessions:
         options = runtime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
-        # Both would keep memory for every length of input that was ever seen.
-        options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+        # Patterns would keep memory for every length of input that was ever seen. The arena reuses it.
+        options.enable_mem_pattern = False
         # The graphs are written fused.
         options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
         if used_once:  # The weights then stay mapped from the disk, with no second copy.

@@ -1,0 +1,66 @@
+"""Two jobs against one, on the everyday clips and on one long file of them all: whole processes, by the clock.
+
+Each run gets as many cores as jobs, since a long file is read by a thread of its own.
+Each time is the least of the repeats. Run nothing else meanwhile.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import soundfile
+from measure import CSRKIT, everyday_manifest, measure, print_table, thinned
+
+from csrkit.corpus import read_corpus
+
+RATE = 16_000
+
+
+def joined(manifest: Path) -> Path:
+    with soundfile.SoundFile(path := manifest.with_suffix(".flac"), "w", RATE, 1) as file:
+        for utterance in read_corpus([manifest]).utterances:
+            file.write(utterance.read(RATE))
+    return path
+
+
+def rows(models: list[str], repeats: int, folder: Path) -> Iterator[list[str]]:
+    yield [
+        "Model",
+        "Input",
+        "One job, s",
+        "Two jobs, s",
+        "Times as fast",
+        "Without start-up",
+        "Peak MB",
+        "Words",
+    ]
+    clips = everyday_manifest(folder)
+    inputs = {"256 clips": clips, "One file": joined(clips)}
+    for model in models:
+
+        def decode(given: Path, jobs: int, model: str = model):
+            options = "--model", model, "--jobs", jobs, "--out", folder / f"{jobs}.txt"
+            return measure(*CSRKIT, "decode", given, *options, cores=jobs)
+
+        start_up = min(decode(thinned(clips, 10_000), 1).wall for _ in range(4))
+        for name, given in inputs.items():
+            runs = [[decode(given, jobs) for jobs in (1, 2)] for _ in range(repeats)]
+            one, two = (min(cost.wall for cost in costs) for costs in zip(*runs, strict=True))
+            figures = f"{one:.1f} {two:.1f} {one / two:.2f} {(one - start_up) / (two - start_up):.2f}"
+            same = (folder / "1.txt").read_bytes() == (folder / "2.txt").read_bytes()
+            peak = max(cost.peak for _, cost in runs)
+            yield [model, name, *figures.split(), f"{peak / 1e6:.0f}", "the same" if same else "DIFFERENT"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", nargs="+", default=["english-small", "english-medium", "english-large"])
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    with TemporaryDirectory() as folder:
+        print_table(rows(options.models, options.repeats, Path(folder)))
+
+
+if __name__ == "__main__":
+    main()
