@@ -42,7 +42,11 @@ lint: $(VENV)/.with-lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.with-recipes $(VENV)/.with-bench
+	$(BIN)/python benchmarks/ctc_peers.py
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/encoders.py
+	$(BIN)/python benchmarks/jobs.py
+	$(BIN)/python benchmarks/runaway.py
 	recipes/librispeech/run.sh --gaussian-only
 	$(BIN)/python benchmarks/decode.py
 	$(BIN)/python benchmarks/search.py

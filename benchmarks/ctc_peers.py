@@ -2,7 +2,8 @@
 
 Kaldi's rows need conda-forge's `kaldi` and `openfst` on the PATH, and flashlight's the Python packages
 `flashlight-text` and `kenlm`. Each is skipped without. Every measurement is kept in the output folder, so
-an interrupted run goes on where it stopped. Run nothing else meanwhile.
+an interrupted run goes on where it stopped. Run nothing else meanwhile. Each time is the least of three
+rounds through all the searches, except that one of over ten seconds is taken once.
 """
 
 import argparse
@@ -11,7 +12,9 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,6 +28,7 @@ from csrkit.evaluation import score
 from csrkit.runtime.storage import cache_folder
 
 BEAMS = (11, 13, 16, 20)
+ROUNDS, LONG_SECONDS = 3, 10
 WORKER = [sys.executable, Path(__file__).with_name("ctc_worker.py")]
 # Each row's search, and whether it is a peer that gets the scores without what csrkit skips.
 SYSTEMS = {
@@ -76,23 +80,33 @@ def first_words(task: Task, search: str) -> float:
         return compiling + run(task, search, SETTINGS.beam, cache=Path(cache)).process_seconds
 
 
-def rows(task: Task, said: dict[str, str], curves: Curves) -> Iterator[list[str]]:
-    yield ["WER % (CPU s)", *(f"Beam {beam}" for beam in BEAMS), "CPU s in all", "Peak MB", "New LM, CPU s"]
-    for name, (search, shortened) in SYSTEMS.items():
-        if not is_installed(search):
+def measured(task: Task) -> tuple[dict[str, float], dict[tuple[str, int], Run]]:
+    """Return each installed system's time to its first words, and its quickest run at each beam."""
+    starts, runs = {}, dict[tuple[str, int], Run]()
+    for name, (search, _) in SYSTEMS.items():
+        if is_installed(search):
+            starts[name] = kept(task, f"{search}-start", partial(first_words, task, search))
+        else:
             print(f"{name} is not installed, so its row is skipped; see --help", file=sys.stderr)
-            continue
-        start = kept(task, f"{search}-start", lambda search=search: first_words(task, search))
-        curves[name] = []
-        for beam in BEAMS:
-            arguments = task, search, beam, shortened
-            each = Run(
-                *kept(task, f"{search}-{beam}-{shortened}", lambda arguments=arguments: run(*arguments))
-            )
-            wer = 100 * score(said, each.found, normalise="english").wer
-            curves[name].append((wer, each.search_seconds, each.peak))
+    for number, beam, name in product(range(ROUNDS), BEAMS, starts):
+        (search, shortened), best = SYSTEMS[name], runs.get((name, beam))
+        if best is None or best.search_seconds < LONG_SECONDS:
+            key = f"{search}-{beam}-{shortened}-{number}"
+            new = Run(*kept(task, key, partial(run, task, search, beam, shortened)))
+            runs[name, beam] = min(best or new, new, key=lambda each: each.search_seconds)
+    return starts, runs
+
+
+def rows(task: Task, said: dict[str, str], curves: Curves) -> Iterator[list[str]]:
+    starts, runs = measured(task)
+    yield ["WER % (CPU s)", *(f"Beam {beam}" for beam in BEAMS), "CPU s in all", "Peak MB", "New LM, CPU s"]
+    for name, start in starts.items():
+        curves[name] = [
+            (100 * score(said, each.found, normalise="english").wer, each.search_seconds, each.peak)
+            for each in (runs[name, beam] for beam in BEAMS)
+        ]
         _, seconds, peaks = zip(*curves[name], strict=True)
-        cells = [f"{wer:.1f} ({time:.2f})" for wer, time, _ in curves[name]]
+        cells = [f"{wer:.2f} ({time:.2f})" for wer, time, _ in curves[name]]
         yield [name, *cells, f"{sum(seconds):.2f}", f"{max(peaks) / 1e6:,.0f}", f"{start:.1f}"]
 
 

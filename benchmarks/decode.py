@@ -13,13 +13,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-import soundfile
-from measure import CSRKIT, POCKETSPHINX, Cost, answer, dev_manifests, locate, measure, print_table, thinned
+from measure import (
+    CSRKIT,
+    POCKETSPHINX,
+    VERY_WIDE,
+    Cost,
+    answer,
+    dev_manifests,
+    locate,
+    measure,
+    print_table,
+    thinned,
+)
 
 import csrkit
 
-VERY_WIDE = ["--set", "search.beam_scale=1.4", "--set", "search.max_active=20000"]
 STOCK = "PocketSphinx"
 Rows = Iterator[list[str]]
 
@@ -32,10 +40,10 @@ class Point:
     cost: Cost
 
 
-def decode(test_set: Path, *options: object, jobs: int = 1, name: str = "heard") -> tuple[Cost, Path]:
-    heard = test_set.with_name(f"{name}.txt")
+def decode(test_set: Path, *options: object) -> tuple[Cost, Path]:
+    heard = test_set.with_name("heard.txt")
     stats = ["--stats", test_set.with_name("stats.json")]
-    return measure(*CSRKIT, "decode", test_set, "--jobs", jobs, "--out", heard, *stats, *options), heard
+    return measure(*CSRKIT, "decode", test_set, "--jobs", 1, "--out", heard, *stats, *options), heard
 
 
 def wer(test_set: Path, heard: Path) -> float:
@@ -84,35 +92,8 @@ def comparison(test_set: Path, models: Path, quick: bool, measured: list[Point])
         yield [point.system, point.setting, *figures.split()]
 
 
-def two_jobs(test_set: Path) -> str:
-    ratios, outputs, peak = [], set(), 0.0
-    for _ in range(3):
-        (one, first), (two, second) = (decode(test_set, jobs=n, name=f"jobs-{n}") for n in (1, 2))
-        ratios.append(one.wall / two.wall)
-        outputs |= {first.read_bytes(), second.read_bytes()}
-        peak = max(peak, two.peak)
-    same = "the same output" if len(outputs) == 1 else "DIFFERENT OUTPUT"
-    return f"{statistics.median(ratios):.2f} times as fast, {same}, {peak / 1e6:.0f} MB"
-
-
-def not_speech(folder: Path) -> Rows:
-    """Half a minute each of synthetic sounds, with the default beams and with none to speak of."""
-    yield ["Sound", "Default beams", "Beams × 1,000"]
-    rng, rate, seconds = np.random.default_rng(0), 16_000, 30
-    time = np.arange(rate // 4) / rate
-    pitches = 110 * 2 ** (rng.integers(36, size=(4 * seconds, 3, 1)) / 12) * np.arange(1, 9)
-    chords = np.sin(2 * np.pi * pitches[..., None] * time).mean(axis=(1, 2)) * np.exp(-8 * time)
-    bursts = rng.normal(size=chords.shape) * rng.uniform(0, 0.2, (len(chords), 1))
-    for name, samples in {"Silence": 0 * chords, "Bursts of noise": bursts, "Chords": chords}.items():
-        soundfile.write(path := folder / "sound.wav", samples.ravel(), rate)
-        costs = [decode(path, "--set", f"search.beam_scale={scale}")[0] for scale in (1, 1000)]
-        yield [name, *(f"{cost.cpu:.1f} s, {cost.peak / 1e6:.0f} MB" for cost in costs)]
-
-
 def everyday(test_set: Path, quick: bool) -> Rows:
     yield ["Case", "Result"]
-    yield ["Two jobs against one", two_jobs(test_set)]
-
     header, *rows = test_set.read_text(encoding="utf-8").splitlines()
     longest = max(rows, key=len).split("\t")[header.split("\t").index("audio")]
     clip = test_set.with_name("five-seconds.tsv")
@@ -186,8 +167,6 @@ def main() -> None:
     measured: list[Point] = []
     tables = [print_table(comparison(test_set, options.models, options.quick, measured))]
     tables.append(print_table(everyday(test_set, options.quick)))
-    if not options.quick:
-        tables.append(print_table(not_speech(options.out)))
     (options.out / "speed.md").write_text("\n".join(tables), encoding="utf-8")
     plot(measured, options.out / "speed.png")
     print(f"Wrote speed.md and speed.png in {options.out}")

@@ -1,8 +1,9 @@
 """The speed of pretrained encoders, beside the best matrix product of the same type on this machine.
 
-    python benchmarks/encoders.py AUDIO [MODEL ...] [--seconds 5 15] [--repeats 3]
+    python benchmarks/encoders.py [MODEL ...] [--seconds 2 5 15] [--repeats 6]
 
-The recording is repeated or cut to each length. Times are the least CPU time of the repeats, on one core.
+The audio is noise, since its content does not change the time.
+Times are the least CPU time of the repeats, on one core.
 An encoder multiplies partly in int8 and partly in float. "At best" is the time that both parts would take
 at the rates of the best products, and its share of the real time shows how near the limit the encoder is.
 """
@@ -12,12 +13,12 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from operator import matmul
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from csrkit.audio.files import read_audio
 from csrkit.frontend.encoders import Encoder, locate
 from csrkit.frontend.encoders.architecture import Wav2Vec2, Whisper, read_architecture
 from csrkit.frontend.encoders.graph import Graph
@@ -25,6 +26,8 @@ from csrkit.frontend.encoders.sessions import Sessions
 from csrkit.frontend.encoders.source import model_folder
 from csrkit.frontend.encoders.wav2vec2 import stays_float
 from csrkit.frontend.encoders.whisper import SILENT_FRAMES
+from csrkit.runtime import tiles
+from csrkit.runtime.rounded import RoundedMatrix
 
 MODELS = ["openai/whisper-tiny", "openai/whisper-base", "openai/whisper-small", "facebook/wav2vec2-base-960h"]
 
@@ -40,7 +43,7 @@ def least_time(work: Callable[[], object], repeats: int) -> float:
 
 
 def best_product(*, int8: bool) -> float:
-    """Return the most operations a second of onnxruntime over several shapes, and for float of BLAS too."""
+    """Return the most operations a second over several shapes: of onnxruntime, of BLAS for float, and ours for int8."""
     random, rates = np.random.default_rng(0), []
     for rows, inner, columns in ((256, 1024, 1024), (512, 2048, 512), (1024, 1024, 1024), (512, 4096, 1024)):
         x = random.standard_normal((1, rows, inner), np.float32)
@@ -49,7 +52,8 @@ def best_product(*, int8: bool) -> float:
             graph = Graph(Path(folder) / "product.onnx", int8=int8)
             graph.save(graph.product(graph.input("x", 1, rows, inner), weight))
             ways = [partial(Sessions(Path(folder)), "product", x=x)]
-            ways += [] if int8 else [partial(np.matmul, x[0], weight.T)]
+            if tiles.AVAILABLE or not int8:
+                ways.append(partial(matmul, x[0], RoundedMatrix(weight.T) if int8 else weight.T))
             rates += [2 * rows * inner * columns / least_time(way, 6) for way in ways]
     return max(rates)
 
@@ -76,10 +80,11 @@ def operations(model: Whisper | Wav2Vec2, frames: int) -> tuple[int, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("audio", type=Path)
     parser.add_argument("models", nargs="*", default=MODELS)
-    parser.add_argument("--seconds", type=int, nargs="+", default=[5, 15], choices=range(1, 21), metavar="S")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument(
+        "--seconds", type=int, nargs="+", default=[2, 5, 15], choices=range(1, 21), metavar="S"
+    )
+    parser.add_argument("--repeats", type=int, default=6)
     arguments = parser.parse_args()
     int8_rate, float_rate = best_product(int8=True), best_product(int8=False)
     print(
@@ -90,7 +95,7 @@ def main() -> None:
     for name in arguments.models:
         encoder = Encoder.open(locate(name))
         model = read_architecture(name, model_folder(encoder.source))
-        recording = read_audio(arguments.audio, encoder.sample_rate)
+        recording = np.random.default_rng(0).normal(0, 0.1, encoder.sample_rate).astype(np.float32)
         encoder(recording[: model.hop])
         for seconds in arguments.seconds:
             samples = np.resize(recording, seconds * encoder.sample_rate)

@@ -1,4 +1,4 @@
-"""Two jobs against one, on the everyday clips and on one long file of them all: whole processes, by the clock.
+"""Two jobs against one, on the everyday clips and on one file of them all: whole processes, by the clock.
 
 Each run gets as many cores as jobs, since a long file is read by a thread of its own.
 Each time is the least of the repeats. Run nothing else meanwhile.

@@ -12,6 +12,7 @@ from pathlib import Path
 CSRKIT = [sys.executable, "-m", "csrkit", "--quiet"]
 PEER = [sys.executable, Path(__file__).with_name("peer_decode.py")]
 POCKETSPHINX = [*PEER, "pocketsphinx"]
+VERY_WIDE = ["--set", "search.beam_scale=1.4", "--set", "search.max_active=20000"]
 
 
 @dataclass(frozen=True)

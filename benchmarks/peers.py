@@ -19,6 +19,7 @@ from measure import (
     CSRKIT,
     PEER,
     POCKETSPHINX,
+    VERY_WIDE,
     Cost,
     dev_manifests,
     everyday_manifest,
@@ -34,6 +35,7 @@ from csrkit.evaluation import score
 WAV2VEC2 = "facebook/wav2vec2-base-960h"
 SYSTEMS = (
     "english-small",
+    "english-small-wide",
     "english-medium",
     "english-large",
     "wav2vec2",
@@ -59,6 +61,8 @@ def converted_whisper(name: str, folder: Path) -> Path:
 def command(system: str, folder: Path) -> list[object]:
     if system == "pocketsphinx":
         return [*POCKETSPHINX]
+    if system == "english-small-wide":
+        return [*command("english-small", folder), *VERY_WIDE]
     if system == "wav2vec2-greedy":
         return [*PEER, "greedy", "--model", WAV2VEC2]
     if system.startswith("whisper"):
@@ -97,10 +101,11 @@ def everyday_rows(systems: list[str], folder: Path) -> Iterator[list[str]]:
 
 
 def audiobook_rows(systems: list[str], folder: Path) -> Iterator[list[str]]:
-    yield ["System", "Audiobook WER %"]
+    yield ["System", "Audiobook WER %", "CPU s"]
     manifest = dev_manifests(folder)[0]
     for system in systems:
-        yield [system, wer(read_corpus([manifest]).utterances, decoded(system, manifest, folder)[0])]
+        found, cost = decoded(system, manifest, folder)
+        yield [system, wer(read_corpus([manifest]).utterances, found), f"{cost.cpu:.1f}"]
 
 
 def start_rows(systems: list[str], folder: Path) -> Iterator[list[str]]:

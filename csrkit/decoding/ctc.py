@@ -88,6 +88,8 @@ def _logits(scores: ArrayLike, label_count: int) -> np.ndarray:
         raise CsrkitError(f"log_probs: has the shape {logits.shape}, not [frames, {label_count}]; {cure}")
     if logits.dtype not in (np.float32, np.float64):
         logits = logits.astype(np.float32)
+    if len(logits) and -np.inf < logits.min() < 0 and logits.max() < np.inf:
+        return logits  # The usual case is told quickly, since a search takes only a millisecond or two.
     best = logits.max(axis=1)  # NaN, if the frame has one.
     if len(wrong := np.flatnonzero(~np.isfinite(best))):
         cause = "NaN" if np.isnan(best[wrong[0]]) else "+inf" if best[wrong[0]] > 0 else "nothing but -inf"

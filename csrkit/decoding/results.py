@@ -82,8 +82,7 @@ class Finisher:
                 words = tuple(replace(w, confidence=round(c, 3)) for w, c in zip(words, beliefs, strict=True))
         if rejected:
             words, alternatives = (), []
-        rule, tags = self._meaning(words)
-        transcript = replace(_transcript(words, start, alternatives), rule=rule, tags=tags)
+        transcript = _transcript(words, start, self._meaning(words), alternatives)
         if lattice is None or not options.lattice:
             return Hypothesis(transcript, start, end)
         return Hypothesis(transcript, start, end, replace(lattice, times=lattice.times + start))
@@ -91,7 +90,7 @@ class Finisher:
     def partial(self, spans: Iterable[Sequence[int]], start: float) -> Transcript:
         """Return the words so far of a segment that begins at `start` seconds, and has not ended."""
         words = self._timed(spans, float("inf"))
-        return _transcript(words if self._is_clean(words) else (), start)
+        return _transcript(words if self._is_clean(words) else (), start, Meaning())
 
     def _timed(self, spans: Iterable[Sequence[int]], seconds: float) -> tuple[Word, ...]:
         step, spelling = self.frame_seconds, self.language.lm.words
@@ -114,9 +113,9 @@ class Finisher:
 
 
 def _transcript(
-    words: tuple[Word, ...], start: float, alternatives: Sequence[Alternative] = ()
+    words: tuple[Word, ...], start: float, meaning: Meaning, alternatives: Sequence[Alternative] = ()
 ) -> Transcript:
     """Return a transcript of words whose times count from `start`."""
     if start:
         words = tuple(replace(w, start=round(start + w.start, 3), end=round(start + w.end, 3)) for w in words)
-    return Transcript(" ".join(word.word for word in words), words, tuple(alternatives))
+    return Transcript(" ".join(word.word for word in words), words, tuple(alternatives), None, *meaning)

@@ -10,7 +10,7 @@ import numpy as np
 from csrkit.acoustic.hmm import HmmSet
 from csrkit.errors import CsrkitError
 from csrkit.runtime.storage import Arrays, cache_folder, open_arrays, save_arrays
-from csrkit.search import fans, layout, tree
+from csrkit.search import ctc_frames, fans, layout, tree
 from csrkit.search.layout import Tree
 from csrkit.search.tree import Pronunciations, build_tree
 
@@ -41,7 +41,7 @@ def cached_tree(hmms: HmmSet, pronunciations: Pronunciations) -> Tree:
 def _key(hmms: HmmSet, pronunciations: Pronunciations) -> str:
     """Return a hash of all that shapes a tree, the code that builds it included."""
     digest = hashlib.sha256()
-    for module in (fans, layout, tree):
+    for module in (ctc_frames, fans, layout, tree):
         digest.update(Path(str(module.__file__)).read_bytes())
     for value in (*vars(hmms).values(), *vars(pronunciations).values()):
         digest.update(_describe(np.asarray(value)))

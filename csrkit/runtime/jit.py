@@ -133,7 +133,8 @@ def _digest(module: str) -> str:
 def _shapes_kernels(module: str) -> bool:
     """Return whether a module holds what gets compiled into a kernel: helpers, named tuples or constants."""
     return (
-        re.search(r"csrkit\.runtime\.jit|NamedTuple|^[A-Z_]+ = ", _source(module), re.MULTILINE) is not None
+        re.search(r"csrkit\.runtime\.jit|@intrinsic|NamedTuple|^[A-Z_]+ = ", _source(module), re.MULTILINE)
+        is not None
     )
 
 

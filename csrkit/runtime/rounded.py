@@ -81,7 +81,7 @@ def _aligned(shape: tuple[int, ...]) -> np.ndarray:
 
 @lean_kernel
 def _quads_before_a_line(room: np.ndarray) -> int:
-    return -np.int64(room.ctypes.data) // 4 % _LINE_QUADS
+    return int(-np.int64(room.ctypes.data) // 4 % _LINE_QUADS)
 
 
 def _tile() -> np.ndarray:
@@ -125,7 +125,7 @@ def _first_dither(row: int) -> int:
 def _round_columns(
     matrix: np.ndarray, gains: np.ndarray, dithers: np.ndarray, zero: int, columns: _Columns, line: np.ndarray
 ) -> None:
-    """Fill `columns` with `matrix` times `gains`, plus `zero`. Each `line` of quads is made from four rows."""
+    """Fill `columns` with `matrix` times `gains`, plus `zero`. Four rows make a `line` of quads."""
     quads, offsets, width, panel = columns.quads, columns.offsets, len(line), columns.quads.shape[2]
     for index in range(len(matrix)):
         row, added, shift = matrix[index], dithers[_first_dither(index) :], np.int32(8 * (index % 4))
@@ -151,7 +151,7 @@ def _multiply(
     tile: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """Fill `result` tile by tile. `left` is as `multiply_tile` takes it, and `scales` are those of its rows."""
+    """Fill `result` tile by tile. `left` is as `multiply_tile` takes it, with the `scales` of its rows."""
     for panel in range(len(right.quads)):
         own = slice(panel * TILE_COLUMNS, (panel + 1) * TILE_COLUMNS)
         column_scales, offsets = right.scales[own], right.offsets[own]
@@ -176,7 +176,7 @@ def _multiply_rows(
     tile: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """Round `rows`, a block at a time, and multiply. `bits` are the same as integers, and `rounded` is `quads`."""
+    """Round `rows`, a block at a time, and multiply. `bits` is a view of `rows`, and `rounded` of `quads`."""
     for first in range(0, len(rows), _BLOCK_ROWS):
         block = result[first : first + _BLOCK_ROWS]
         for number in range(len(block)):

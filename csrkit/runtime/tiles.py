@@ -93,5 +93,5 @@ def _multiply_tile(_: Any, left: Any, row_step: Any, quad_step: Any, right: Any,
 multiply_tile: Any = _multiply_tile
 """`multiply_tile(left, row_step, quad_step, right, tile)` fills int32 `tile` [TILE_ROWS, TILE_COLUMNS].
 
-`right` is [quads, TILE_COLUMNS] of signed quads, and `left[row * row_step + quad * quad_step]` an unsigned one.
+`right` is [quads, TILE_COLUMNS] of signed quads. `left[row * row_step + quad * quad_step]` is unsigned.
 """

@@ -10,7 +10,7 @@ import numpy as np
 
 from csrkit.acoustic.hmm import IMPOSSIBLE, SILENCE, HmmSet
 from csrkit.runtime.jit import lean_helper, lean_kernel
-from csrkit.search.layout import FLOOR, Outlook
+from csrkit.search.layout import FLOOR, SPIKE, Outlook
 
 # In the LM's unit. It stands in for the LM, without which the loop would explain any sound equally well.
 _PHONE_COST = np.float32(3)
@@ -31,7 +31,7 @@ class AcousticLookahead:
 
     def __init__(self, hmms: HmmSet) -> None:
         outputs, phone_count, lefts = hmms.output_count, len(hmms.phones), hmms.table.shape[2]
-        phone, _, left, _ = np.indices(hmms.table.shape, sparse=True)
+        phone, left = np.arange(phone_count)[:, None, None, None], np.arange(lefts)[:, None]
         self._entries = _pairs(outputs + left, hmms.outputs[hmms.table, 0])
         self._phone_entries = _pairs(phone, hmms.outputs[hmms.table, 0])
         used, classes = _pairs(hmms.table, hmms.left_class[phone]).T
@@ -49,23 +49,15 @@ class AcousticLookahead:
 
         Each figure counts relative to the best in its frame, and past the end of `scores` nothing is lost.
         """
-        outlook = Outlook(*(np.empty((count, width), np.float32) for width in self._widths))
-        scores = np.require(scores, np.float32, ["C", "W"])
-        step = _BLOCK_FRAMES - span
+        estimates, prospects, exits = (np.empty((count, width), np.float32) for width in self._widths)
+        scores, spikes = np.require(scores, np.float32, ["C", "W"]), np.zeros(1, SPIKE)
+        arcs, step = (self._entries, self._moves, self._phone_entries), _BLOCK_FRAMES - span
         for start in range(0, count, step):
-            block = Outlook(*(each[start : start + step] for each in outlook))
-            _look_ahead(
-                self._entries,
-                self._moves,
-                self._phone_entries,
-                scores[start:],
-                scale,
-                span,
-                block,
-                self._work,
-            )
-        outlook.estimates[:, -1] = outlook.estimates[:, SILENCE + 1 : -1].max(axis=1)
-        return outlook
+            rows = slice(start, start + step)
+            block = Outlook(estimates[rows], prospects[rows], exits[rows], spikes)
+            _look_ahead(*arcs, scores[start:], scale, span, block, self._work)
+        estimates[:, -1] = estimates[:, SILENCE + 1 : -1].max(axis=1)
+        return Outlook(estimates, prospects, exits, spikes)
 
 
 def _pairs(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from csrkit.acoustic.ctc import CtcHmms
 from csrkit.acoustic.hmm import SILENCE, SPECIAL_PHONES
 from csrkit.runtime.jit import lean_kernel
+from csrkit.search.layout import DELIMITER_BIT, SPIKE
 from csrkit.settings.search import SearchSettings
 
 _FIRST_LABEL = len(SPECIAL_PHONES)
@@ -47,23 +49,41 @@ def _merge(scores: np.ndarray, margin: np.float32, merged: np.ndarray, durations
     return count
 
 
-def label_estimates(scores: np.ndarray, scale: np.float32) -> np.ndarray:
-    """Return the look-ahead [frames, phones + 1]: each label's score below the frame's best, then their best.
+def label_bits(hmms: CtcHmms) -> np.ndarray:
+    """Return a bit for each label, so that a set of them is one number. Past 31, labels share bits."""
+    bits = np.uint32(1) << np.arange(len(hmms.phones), dtype=np.uint32) % np.uint32(31)
+    if hmms.delimiter is not None:
+        bits[hmms.delimiter] = DELIMITER_BIT
+    return bits
 
-    Silence is never barred, since a path between words has nowhere else to go.
+
+def look_ahead(scores: np.ndarray, scale: np.float32, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `estimates` and the `spikes` of an `Outlook`.
+
+    A label's estimate is its score below the frame's best. Silence is never barred, since a path between
+    words has nowhere else to go. A spike is a frame whose best is a label. A path that cannot take the next
+    spike must take the second best there, or put in another label before it.
     """
-    estimates = np.empty((len(scores), scores.shape[1] + 1), np.float32)
-    _estimate(scores, scale, estimates)
-    return estimates
+    estimates, spikes = np.empty((len(scores), scores.shape[1] + 1), np.float32), np.empty(len(scores), SPIKE)
+    _look_ahead(scores, scale, bits, estimates, spikes)
+    return estimates, spikes
 
 
 @lean_kernel
-def _estimate(scores: np.ndarray, scale: np.float32, estimates: np.ndarray) -> None:
-    for t in range(len(scores)):
-        frame, row, best_label = scores[t], estimates[t], scores[t, _FIRST_LABEL]
-        for label in range(_FIRST_LABEL, len(frame)):
-            best_label = frame[label] if frame[label] > best_label else best_label
-        best = best_label if best_label > frame[SILENCE] else frame[SILENCE]
+def _look_ahead(
+    scores: np.ndarray, scale: np.float32, bits: np.ndarray, estimates: np.ndarray, spikes: np.ndarray
+) -> None:
+    bit, gap = np.uint32(0), np.float32(0)
+    for t in range(len(scores) - 1, -1, -1):
+        spikes[t].label, spikes[t].gap = bit, gap * scale
+        frame, row, blank = scores[t], estimates[t], scores[t, SILENCE]
+        winner, first, second = _FIRST_LABEL, frame[_FIRST_LABEL], blank
+        for label in range(_FIRST_LABEL + 1, len(bits)):
+            lesser = frame[label] if frame[label] < first else first
+            second = lesser if lesser > second else second
+            winner, first = (label, frame[label]) if frame[label] > first else (winner, first)
+        best = first if first > blank else blank
+        bit, gap = (bits[winner], first - second) if first > blank else (bit, min(gap, blank - first))
         for label in range(len(frame)):
             row[label] = (frame[label] - best) * scale
-        row[SILENCE], row[len(frame)] = 0, (best_label - best) * scale
+        row[SILENCE], row[len(frame)] = 0, (first - best) * scale

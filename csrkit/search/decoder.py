@@ -13,8 +13,8 @@ from csrkit.lm.automaton import Automaton
 from csrkit.search.acoustic_lookahead import AcousticLookahead
 from csrkit.search.back_pointers import WordEnds, collect_pointers, trace, word_ends
 from csrkit.search.buffers import Buffers
-from csrkit.search.ctc_frames import label_estimates, merge_blanks, sure_margin
-from csrkit.search.layout import FLOOR, NONE, ROOT, Limits, Outlook, Tree
+from csrkit.search.ctc_frames import label_bits, look_ahead, merge_blanks, sure_margin
+from csrkit.search.layout import FLOOR, NONE, ROOT, SPIKE, Limits, Outlook, Tree
 from csrkit.search.lookahead import restore_places
 from csrkit.search.phone_lookahead import CHEAP_STATES, PhoneLookahead
 from csrkit.search.viterbi import advance, begin_sentence, end_sentence
@@ -56,7 +56,8 @@ class Decoder:
     ) -> None:
         self._hmms, self._tree, self._room = hmms, tree, room
         self._buffers = Buffers(tree, lm.arrays, cache_bytes, room)
-        self._output_count, self._is_ctc = hmms.output_count, isinstance(hmms, CtcHmms)
+        self._output_count = hmms.output_count
+        self._label_bits = label_bits(hmms) if isinstance(hmms, CtcHmms) else None
         self._no_prospects = np.zeros((1, self._output_count), np.float32)
         self._no_exits = np.zeros((1, hmms.table.shape[2]), np.float32)
         self._silence = int(tree.first_member[tree.branches[ROOT]["fan"] + 1]) - 1
@@ -96,10 +97,11 @@ class Decoder:
         if not self._settings.phone_lookahead:
             self._search(scores, self._plain(np.zeros((len(scores), len(self._hmms.phones) + 1), np.float32)))
             return
-        if self._is_ctc:
+        if self._label_bits is not None:
             scores, durations = merge_blanks(scores, sure_margin(self._settings))
             self._durations.append(durations)
-            self._search(scores, self._plain(label_estimates(scores, self._limits.acoustic_scale)))
+            estimates, spikes = look_ahead(scores, self._limits.acoustic_scale, self._label_bits)
+            self._search(scores, Outlook(estimates, self._no_prospects, self._no_exits, spikes))
             return
         if self._held is not None:
             scores = np.concatenate([self._held[0], scores])
@@ -166,7 +168,7 @@ class Decoder:
         return self._plain(np.pad(estimates * scale, ((0, 0), (0, 1))))
 
     def _plain(self, estimates: np.ndarray) -> Outlook:
-        return Outlook(estimates, self._no_prospects, self._no_exits)
+        return Outlook(estimates, self._no_prospects, self._no_exits, np.zeros(1, SPIKE))
 
     def _search(self, scores: np.ndarray, outlook: Outlook) -> None:
         scores = np.require(scores, np.float32, ["C", "W"])

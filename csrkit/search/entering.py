@@ -4,13 +4,24 @@ import numpy as np
 
 from csrkit.acoustic.hmm import IMPOSSIBLE
 from csrkit.runtime.jit import lean_helper, lean_inlined
-from csrkit.search.layout import FLOOR, NONE, ROOT, Beam, BufferFull, Cache, Limits, Tree
+from csrkit.search.layout import FLOOR, NONE, ROOT, Beam, BufferFull, Cache, Limits, Record, Tree
 from csrkit.search.lookahead import first_slot
 
 
 @lean_inlined
+def spike_loss(spike: Record, accepts: int) -> np.float32:
+    """Return what a path that `accepts` certain labels will lose at the next spike, or before it."""
+    return np.float32(0) if spike.label & accepts else spike.gap
+
+
+@lean_inlined
+def _accepts(entry: Record, member: Record) -> np.uint32:
+    return np.uint32(entry.accepts | member.accepts * entry.ends)
+
+
+@lean_inlined
 def _best_foreseen(
-    tree: Tree, beam: Beam, scores: np.ndarray, scale: np.float32, prospects: np.ndarray
+    tree: Tree, beam: Beam, scores: np.ndarray, scale: np.float32, prospects: np.ndarray, spike: Record
 ) -> np.float32:
     """Return a score that some path will reach in this frame: the last frame's leader, or an entry."""
     status, best = beam.status[0], FLOOR
@@ -21,10 +32,11 @@ def _best_foreseen(
             best = max(
                 best, beam.cells[status.leader, number].score + scores[output] * scale + prospects[output]
             )
-    for number in range(status.entries):
-        entry = beam.entries[number]
-        output = tree.members[tree.first_member[entry.fan]].output
-        best = max(best, entry.score + scores[output] * scale + prospects[output])
+        best -= spike_loss(spike, leader.accepts)
+    for entry in beam.entries[: status.entries]:
+        member = tree.members[tree.first_member[entry.fan]]
+        score = entry.score + scores[member.output] * scale + prospects[member.output]
+        best = max(best, score - spike_loss(spike, _accepts(entry, member)))
     return best
 
 
@@ -41,7 +53,7 @@ def _enter(tree: Tree, cache: Cache, beam: Beam, number: int, position: int) -> 
         status.hypotheses += 1
         new = beam.hypotheses[index]
         new.place, new.slot, new.followers, new.last = entry.place, slot, member.followers, entry.last
-        new.ends = (tree.branches[entry.branch].ending_count > 0) | (entry.branch == ROOT)
+        new.ends, new.accepts = entry.ends, _accepts(entry, member)
         new.left = tree.left_class[tree.phones[entry.branch]]
         new.goes_on = (entry.last == 0) & (entry.branch != ROOT)
         new.hmm, new.length = member.hmm, tree.lengths[member.hmm]
@@ -55,14 +67,23 @@ def _enter(tree: Tree, cache: Cache, beam: Beam, number: int, position: int) -> 
 
 @lean_helper
 def enter_fans(
-    tree: Tree, cache: Cache, beam: Beam, limits: Limits, scores: np.ndarray, prospects: np.ndarray
+    tree: Tree,
+    cache: Cache,
+    beam: Beam,
+    limits: Limits,
+    scores: np.ndarray,
+    prospects: np.ndarray,
+    spike: Record,
 ) -> None:
     """Enter the frame's entries. That misses the processor's cache, so each emission is tested first."""
-    best = _best_foreseen(tree, beam, scores, limits.acoustic_scale, prospects) - beam.status[0].widening
+    best = (
+        _best_foreseen(tree, beam, scores, limits.acoustic_scale, prospects, spike) - beam.status[0].widening
+    )
     for number in range(beam.status[0].entries):
         entry = beam.entries[number]
         needed = best - (limits.last_beam if entry.last else limits.beam) - entry.score
         for position in range(tree.first_member[entry.fan], tree.first_member[entry.fan + 1]):
-            output = tree.members[position].output
-            if scores[output] * limits.acoustic_scale + prospects[output] >= needed:
+            member = tree.members[position]
+            foreseen = scores[member.output] * limits.acoustic_scale + prospects[member.output]
+            if foreseen - spike_loss(spike, _accepts(entry, member)) >= needed:
                 _enter(tree, cache, beam, number, position)

@@ -45,6 +45,7 @@ def _find_fans(tree: Tree, cache: Cache, beam: Beam) -> None:
     for entry in beam.entries[: status.entries]:
         branch = tree.branches[entry.branch]
         entry.fan, entry.last = entry.fan + branch.fan, (branch.child_count == 0) & (entry.branch != ROOT)
+        entry.ends, entry.accepts = (branch.ending_count > 0) | (entry.branch == ROOT), branch.accepts
         beam.entries[count] = entry
         prefetch(cache.places, entry.place)
         count = np.uint32(count + ((entry.last == 0) | (entry.score >= status.last_threshold)))
@@ -155,7 +156,7 @@ def _arrive(tree: Tree, cache: Cache, beam: Beam, gate: int, left: int, score: f
 
 
 @lean_inlined
-def _note_if_closed(cache: Cache, beam: Beam, count: int, index: int) -> int:
+def _note_if_closed(cache: Cache, beam: Beam, count: int, index: int) -> np.uint32:
     """Add a place to the `count` that are to be opened, unless it is open, and return their new number."""
     if count == len(beam.closed):
         raise BufferFull("closed")

@@ -12,7 +12,7 @@ import numpy as np
 
 from csrkit.acoustic.ctc import OTHER, SAME, CtcHmms
 from csrkit.acoustic.hmm import BEGINS_WORD, ENDS_WORD, POSITIONS, SILENCE, HmmSet
-from csrkit.search.layout import FOLLOWERS, MEMBER
+from csrkit.search.layout import ANY_LABEL, DELIMITER_BIT, FOLLOWERS, MEMBER
 
 Member = tuple[int, int]  # An HMM, and the number of the set of words that may follow it.
 
@@ -28,7 +28,7 @@ class _Fans:
         self._first_outputs = hmms.outputs[:, 0].tolist()
         self._follower_sets: dict[Hashable, int] = {}
         self._known: dict[tuple[int, tuple[tuple[Member, ...], ...]], int] = {}
-        self._members: list[tuple[int, int, int, int]] = []
+        self._members: list[tuple[int, int, int, int, np.uint32]] = []
         self._first_member = [0]
         self.variant_counts: list[int] = []  # Of each fan, counted over all left classes.
 
@@ -47,7 +47,7 @@ class _Fans:
             for row in rows:
                 for member in row:
                     variant = variants.setdefault(member, len(variants))
-                    self._members.append((variant, *member, self._first_outputs[member[0]]))
+                    self._members.append((variant, *member, self._first_outputs[member[0]], ANY_LABEL))
                 self._first_member.append(len(self._members))
             self.variant_counts += [len(variants)] * len(rows)
         return self._known[phone, rows]
@@ -157,7 +157,11 @@ class CtcFans(_Fans):
         """Return the fields of `Tree` that describe fans."""
         if liaison:
             raise ValueError("the labels of a CTC network have no liaison")
-        return self._arrays(list(self._follower_sets), np.tile(np.arange(self._count), 2))
+        arrays = self._arrays(list(self._follower_sets), np.tile(np.arange(self._count), 2))
+        if self._hmms.delimiter is not None:
+            followers = arrays["followers"][arrays["members"]["followers"]]
+            arrays["members"]["accepts"][followers["first"] == followers["end"]] = DELIMITER_BIT
+        return arrays
 
     def _fan(self, phone: int, last: int, ends_word: int, repeated: int) -> int:
         table, gate = self._hmms.table[phone, :, 0].tolist(), int(self.gates[phone])

@@ -6,11 +6,12 @@ words call for, if the phone begins or ends a word. Nearly every field takes fou
 that are never missing are unsigned, which spares numba's test for a negative index.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 NONE = -1
+Record = Any  # One element of an array of records. In a kernel, its fields are attributes.
 
 # A score at or below this belongs to no path, however many terms were added to IMPOSSIBLE.
 FLOOR = np.float32(-1e20)
@@ -29,18 +30,21 @@ def _record(unsigned: str = "", signed: str = "", real: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-BRANCH = _record("parent first_child child_count ending_count fan slot_count")
+# `accepts` is for CTC: the `label_bits` of the labels that a path at the branch can take next.
+BRANCH = _record("parent first_child child_count ending_count fan slot_count accepts")
 # A pronunciation that ends at a branch. `narrowing`, added to a set of followers, gives those it allows.
 ENDING = _record("word pronunciation narrowing", real="logp")
 PAYMENT = _record(real="share prepaid")  # The LM score applied by a branch: share · the word's + prepaid.
 # A fan is the cross-word triphone fan-out of one phone: its HMMs for the neighbouring words.
 # A member is one of those HMMs, the set of gates that may follow it, and its first state's output.
-MEMBER = _record("variant hmm followers output")
+# Where it ends a word, it `accepts` more than its branch does.
+MEMBER = _record("variant hmm followers output accepts")
 # What may follow a word: `Tree.gates[first:end]`, and if `may_pause` silence or the utterance's end.
 FOLLOWERS = _record("first end may_pause")
 ROUTE = _record("ending", real="logp")  # Where a pronunciation ends in the tree.
 UNSORTED = _record("ending bucket", "logp")  # A route, and beside it a counter of the sort.
 STATE = _record("root first_route")  # An automaton state's place of ROOT, and its routes, or 0 for not yet.
+ANY_LABEL, DELIMITER_BIT = np.uint32(0xFFFFFFFF), np.uint32(1 << 31)
 HMM_STATE = _record("output", real="stay next skip")
 
 # `bound` is how much of the LM score is applied by here. `lower` is the place that this one backs off
@@ -54,9 +58,11 @@ EDGE = _record(signed="target", real="gain")  # To a child's place, with the cha
 
 # `last` is 1 in a phone that no longer word goes on from. `ends` is 1 where a word or a silence may end.
 HYPOTHESIS = _record(
-    "place slot hmm length followers left last ends goes_on", "exit_pointer", "exit_score best"
+    "place slot hmm length followers left last ends goes_on accepts", "exit_pointer", "exit_score best"
 )
-ENTRY = _record("place branch fan last", "pointer", "score")  # A path about to enter the HMMs of a fan.
+ENTRY = _record(
+    "place branch fan last ends accepts", "pointer", "score"
+)  # A path about to enter the HMMs of a fan.
 CELL = _record(signed="pointer", real="score")  # The best path into an HMM state, before its next emission.
 WORD_END = _record("state left followers", "ending pointer", "score")
 # A path that goes on to the children of a place: out of its HMM, or the best into a gate after a left class.
@@ -142,14 +148,20 @@ class Beam(NamedTuple):
     closed: np.ndarray  # uint32: scratch, for the places that are to be opened
 
 
+SPIKE = _record(
+    "label", real="gap"
+)  # The `label_bits` of the next spike, and the least that missing it costs.
+
+
 class Outlook(NamedTuple):
-    """What the look-aheads foretell for some frames, in the LM's unit. All are float32 [frames, ...]."""
+    """What the look-aheads foretell for some frames, in the LM's unit."""
 
     # Of beginning each phone in the frame. The last is for a gate of several, and only silence's is higher.
     estimates: np.ndarray
-    # The acoustic look-ahead's, or a single row of zeros without it.
+    # The rest are one row of zeros where their look-ahead is not in use. These two are the acoustic one's.
     prospects: np.ndarray  # of going on after each output's emission in the frame
     exits: np.ndarray  # of having left a phone of each left-context class before the frame
+    spikes: np.ndarray  # SPIKE [frames], of CTC: what comes after the frame
 
 
 class Limits(NamedTuple):

@@ -18,7 +18,7 @@ _STRIDE = np.uint64(16)
 
 
 @lean_inlined
-def _list_unsorted(tree: Tree, lm: AutomatonArrays, cache: Cache, state: int) -> int:
+def _list_unsorted(tree: Tree, lm: AutomatonArrays, cache: Cache, state: int) -> np.uint32:
     """List a route for every pronunciation of every arc of a state, and return their number."""
     count = np.uint32(0)
     for arc in range(np.uint32(lm.first_arc[state]), np.uint32(lm.first_arc[state + 1])):

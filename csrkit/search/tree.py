@@ -7,6 +7,7 @@ import numpy as np
 
 from csrkit.acoustic.ctc import CtcHmms
 from csrkit.acoustic.hmm import BEGINS_WORD, ENDS_WORD, NEXT, SILENCE, SKIP, STAY, HmmSet
+from csrkit.search.ctc_frames import label_bits
 from csrkit.search.fans import CtcFans, TriphoneFans
 from csrkit.search.layout import BRANCH, ENDING, HMM_STATE, PAYMENT, ROOT, ROUTE, Tree
 
@@ -70,6 +71,10 @@ def build_tree(hmms: HmmSet, pronunciations: Pronunciations, linear: bool = Fals
     children = _offsets(branches["parent"][1:], len(branches))
     branches["first_child"], branches["child_count"] = 1 + children[:-1], np.diff(children)
     branches["ending_count"] = np.bincount(reached, minlength=len(branches))
+    branch_phones = np.concatenate(level_phones).astype(np.uint32)
+    if isinstance(hmms, CtcHmms):  # A label may also be held.
+        bits = branches["accepts"][1 + gate_count :] = label_bits(hmms)[branch_phones[1 + gate_count :]]
+        np.bitwise_or.at(branches["accepts"], branches["parent"][1 + gate_count :], bits)
     first_ending = _first_endings(branches, np.cumsum([1, gate_count, *map(len, levels[1:])]))
     order = np.argsort(first_ending[reached], kind="stable")
     narrowing = fans.follower_set_count * np.asarray(pronunciations.before, np.int64)
@@ -78,7 +83,7 @@ def build_tree(hmms: HmmSet, pronunciations: Pronunciations, linear: bool = Fals
     moves = hmms.transitions
     return Tree(
         branches=branches,
-        phones=np.concatenate(level_phones).astype(np.uint32),
+        phones=branch_phones,
         first_ending=first_ending,
         endings=endings[order],
         payments=np.zeros(0, PAYMENT),

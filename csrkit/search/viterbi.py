@@ -6,16 +6,32 @@ from csrkit.acoustic.hmm import IMPOSSIBLE
 from csrkit.lm.automaton import AutomatonArrays
 from csrkit.lm.lookup import find_arcs
 from csrkit.runtime.jit import lean_helper, lean_inlined, lean_kernel
-from csrkit.search.entering import enter_fans
+from csrkit.search.entering import enter_fans, spike_loss
 from csrkit.search.expansion import end_words, expand, write_pointers
-from csrkit.search.layout import FLOOR, MOST_WIDENING, NONE, ROOT, Beam, Cache, Limits, Outlook, Tree
+from csrkit.search.layout import (
+    ANY_LABEL,
+    FLOOR,
+    MOST_WIDENING,
+    NONE,
+    ROOT,
+    Beam,
+    Cache,
+    Limits,
+    Outlook,
+    Tree,
+)
 
 _SENTENCE_END = 2  # `</s>` in every automaton.
 
 
 @lean_helper
 def _step_hmms(
-    hmm_states: np.ndarray, beam: Beam, scores: np.ndarray, scale: np.float32, prospects: np.ndarray
+    hmm_states: np.ndarray,
+    beam: Beam,
+    scores: np.ndarray,
+    scale: np.float32,
+    prospects: np.ndarray,
+    spike: Record,
 ) -> None:
     """Add a frame's emissions, then take every transition, so that each cell is ready for the next frame."""
     status = beam.status[0]
@@ -23,13 +39,13 @@ def _step_hmms(
     frame_best, best_pointer = FLOOR, np.int32(status.best_pointer)
     for index in range(status.hypotheses):
         hypothesis = beam.hypotheses[index]
-        hmm = hypothesis.hmm
+        hmm, loss = hypothesis.hmm, spike_loss(spike, hypothesis.accepts)
         best = arriving = skipping = nothing
         arriving_pointer = skipping_pointer = np.int32(NONE)
         for number in range(hypothesis.length):
             cell, state = beam.cells[index, number], hmm_states[hmm, number]
             score, pointer = cell.score + (scores[state.output] * scale - shift), cell.pointer
-            foreseen = score + prospects[state.output]
+            foreseen = score + prospects[state.output] - loss
             best = foreseen if foreseen > best else best
             if foreseen > frame_best:
                 frame_best, best_pointer = foreseen, pointer
@@ -138,7 +154,7 @@ def begin_sentence(tree: Tree, beam: Beam, limits: Limits, silence: int, after_d
     status.widening = MOST_WIDENING if limits.min_active else 0
     first.hmm, first.length, first.followers = member.hmm, tree.lengths[member.hmm], member.followers
     first.left, first.last, first.ends, first.goes_on = tree.left_class[tree.phones[ROOT]], 0, 1, 0
-    first.exit_score, first.exit_pointer = 0, NONE
+    first.exit_score, first.exit_pointer, first.accepts = 0, NONE, ANY_LABEL
     for cell in beam.cells[0]:
         cell.score, cell.pointer = IMPOSSIBLE, NONE
     if after_delimiter:  # The path is also in the blank after a delimiter, so that the first word needs none.
@@ -159,11 +175,11 @@ def advance(
     """Search on to the end of `scores` [frames, outputs], whose first row is frame `first_frame`."""
     status = beam.status[0]
     for row in range(status.frame - first_frame, len(scores)):
-        own = min(row, len(outlook.prospects) - 1)
+        own, spike = min(row, len(outlook.prospects) - 1), outlook.spikes[min(row, len(outlook.spikes) - 1)]
         expand(tree, lm, cache, beam, limits, outlook.estimates[row], outlook.exits[own])
-        enter_fans(tree, cache, beam, limits, scores[row], outlook.prospects[own])
+        enter_fans(tree, cache, beam, limits, scores[row], outlook.prospects[own], spike)
         status.pointers += status.word_ends  # From here on the frame cannot start again.
-        _step_hmms(tree.hmm_states, beam, scores[row], limits.acoustic_scale, outlook.prospects[own])
+        _step_hmms(tree.hmm_states, beam, scores[row], limits.acoustic_scale, outlook.prospects[own], spike)
         _prune(beam, cache.slots, limits)
         status.frame += 1
 

@@ -17,8 +17,9 @@ ENCODER_DEFAULTS = (
     ("search.lm_weight", 16.0),
     ("search.word_penalty", -0.5),
     ("search.beam", 12.0),
-    ("search.phone_beam", 12.0),
+    ("search.phone_beam", 14.0),
     ("search.phone_frames", 2),
+    ("search.acoustic_frames", 3),
     ("search.rejection_cost", 6.0),
 )
 # What the transcripts may call for, unless `training.corpus_defaults` is off. These were chosen on a part

@@ -14,7 +14,7 @@ from csrkit.lattice import best_sentences, build_lattice
 from csrkit.lexicon.alphabet import Alphabet
 from csrkit.lm import estimate
 from csrkit.lm.automaton import EOS
-from csrkit.search.ctc_frames import merge_blanks
+from csrkit.search.ctc_frames import label_bits, look_ahead, merge_blanks
 from csrkit.search.decoder import Decoder
 from csrkit.search.pronunciations import pronounce
 from csrkit.search.tree import build_tree
@@ -136,6 +136,26 @@ def test_merged_blanks_keep_the_best_paths_with_one_label_or_none():
     for row, run in zip(merged, np.split(scores, np.cumsum(durations)[:-1]), strict=True):
         assert row[SILENCE] == pytest.approx(run[:, SILENCE].sum(), abs=1e-5)
         assert row[2:] == pytest.approx(run[:, 2:].max(axis=0) - 0.1 * (len(run) - 1), abs=1e-4)
+
+
+def test_missing_the_next_spike_costs_its_lead_or_another_label_before_it():
+    bits = label_bits(CtcHmms.of(("<sil>", "<noise>", "|", "a", "b")))
+    # The columns are the blank, noise, the delimiter, "a" and "b".
+    scores = np.array(
+        [[0, 0, -9, -9, -9], [0, 0, -9, -2, -9], [-7, 0, -9, -5, 0], [-3, 0, 0, -9, -9]], np.float32
+    )
+    estimates, next_spikes = look_ahead(scores, np.float32(2), bits)
+    assert next_spikes.tolist() == [(bits[4], 4), (bits[4], 10), (bits[2], 6), (0, 0)]
+    assert estimates[1, [0, 2, 3, 4, 5]].tolist() == [0, -18, -4, -18, -4]
+
+
+def test_a_path_that_cannot_take_the_next_spike_is_dropped_early():
+    """After "c", the scores hesitate between "a" and "o". Only the "t" that comes later rules "cob" out."""
+    search, scores = decoder_for(LETTERS, estimate([["cat"], ["cob"]], 1)), spikes("ca______t", sure=1 - 1e-9)
+    scores[1, LETTERS.index("o")] = scores[1, LETTERS.index("a")]
+    settings = replace(CTC_CONFIG.search, min_active=0)
+    assert search(scores, settings).most_active_hmms == 1
+    assert search(scores[:-1], settings).most_active_hmms == 2
 
 
 def test_merging_blanks_changes_no_word_and_no_time():

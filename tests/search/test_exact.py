@@ -52,6 +52,16 @@ def test_a_long_utterance_through_tiny_buffers():
     assert result.score == pytest.approx(score, abs=1e-2)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_acoustic_lookahead_changes_no_score(seed):
+    rng = np.random.default_rng(seed)
+    problem = Problem.random(rng, random_ngrams(rng, 6, 2), CONTEXTS[seed], TOPOLOGIES[seed % 3])
+    score, words = problem.exhaustive()
+    result = problem.search(phone_lookahead=True, phone_beam=1e6, acoustic_frames=3)
+    assert result.words == words
+    assert result.score == pytest.approx(score, abs=1e-3)
+
+
 def test_a_phone_beam_that_cuts_nothing():
     rng = np.random.default_rng(1)
     problem = Problem.random(rng, random_ngrams(rng, 6, 2))

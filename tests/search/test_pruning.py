@@ -39,10 +39,11 @@ def spoken_problem(count):
     return Problem(hmms, problem.lm, spellings, scores), spans
 
 
-@pytest.mark.parametrize("phone_lookahead", [False, True])
-def test_blocks_buffers_and_earlier_utterances_change_nothing(phone_lookahead):
+@pytest.mark.parametrize(("phone_lookahead", "acoustic_frames"), [(False, 0), (True, 0), (True, 3)])
+def test_blocks_buffers_and_earlier_utterances_change_nothing(phone_lookahead, acoustic_frames):
     problem = large_problem()
     settings = {**NARROW, "phone_lookahead": phone_lookahead, "phone_frames": 4, "phone_beam": 12.0}
+    settings["acoustic_frames"] = acoustic_frames
     expected = problem.search(**settings)
     assert len(expected.words) > 5
     cramped = problem.decoder(cache_bytes=0, room=1)
@@ -56,6 +57,14 @@ def test_the_cap_holds_on_noise_with_an_infinite_beam(cap):
     result = problem.search(max_active=cap)
     assert result.most_active_hmms <= cap
     assert result.active_hmms > 0.9 * cap * result.frames
+
+
+@pytest.mark.parametrize("spread", [0, 6])
+def test_the_cap_holds_under_the_acoustic_lookahead_on_noise_and_flat_scores(spread):
+    problem = large_problem()
+    problem.scores *= np.float32(spread / 6)
+    result = problem.search(max_active=50, phone_lookahead=True, phone_beam=math.inf, acoustic_frames=3)
+    assert 25 < result.most_active_hmms <= 50
 
 
 def test_the_cap_holds_when_every_path_ties():
@@ -75,6 +84,7 @@ def test_each_device_saves_work_and_keeps_the_words():
         {"lm_lookahead": True},
         {"word_beam": 12.0},
         {"phone_lookahead": True, "phone_beam": 25.0},
+        {"phone_lookahead": True, "phone_beam": 40.0, "acoustic_frames": 4},
     ):
         result = problem.search(**plain | device)
         assert result.words == spans

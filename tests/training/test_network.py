@@ -3,8 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from csrkit.acoustic.network import Committee, forward, layers, log_softmax, narrowed
+from csrkit.acoustic.network import Committee, forward, in_int8, layers, log_softmax, narrowed
 from csrkit.frontend.projection import splice
+from csrkit.runtime import tiles
 from csrkit.training.network.backprop import initial_weights
 from csrkit.training.network.mmi import LEAK, all_paths, denominator, transcript_paths
 from csrkit.training.network.objectives import CrossEntropy, Mmi, loss_and_gradients
@@ -54,6 +55,23 @@ def test_gradients_agree_with_finite_differences(kind, hidden, delays):
         assert (gradients[name] * direction).sum() == pytest.approx((up - down) / 2e-6, rel=1e-4, abs=1e-6)
 
 
+@pytest.mark.skipif(not tiles.AVAILABLE, reason="this processor has no int8 products")
+def test_gradients_in_int8_point_where_the_exact_ones_do():
+    rng = np.random.default_rng(1)
+    bigram, _, graph = random_bigram(rng)
+    mmi, batch = Mmi(graph, np.log(bigram + 1e-10), slack=5 / 3), random_batch(rng)
+    batch = batch._replace(inputs=batch.inputs.astype(np.float32))
+    weights = {name: a.astype(np.float32) for name, a in random_weights(rng, 5, [64], 2, mmi.heads).items()}
+    loss, exact = loss_and_gradients(weights, (1, 3), mmi, batch)
+    rounded_loss, rounded = loss_and_gradients(
+        in_int8(weights, (1, 3), standardised=True), (1, 3), mmi, batch
+    )
+    assert rounded_loss != loss
+    assert rounded_loss == pytest.approx(loss, rel=0.05)
+    for name, wanted in exact.items():
+        assert np.linalg.norm(rounded[name] - wanted) < 0.25 * np.linalg.norm(wanted), name
+
+
 def test_the_denominator_equals_a_dense_forward_pass():
     rng = np.random.default_rng(2)
     bigram, priors, graph = random_bigram(rng)
@@ -99,7 +117,7 @@ def test_a_committee_averages_posteriors_and_blocks_join_seamlessly():
     committee = Committee(members, (1, 3), 2, 3, np.log(priors).astype(np.float32), 2.0)
     features = rng.normal(size=(6500, 3)).astype(np.float32)
     inputs, posteriors = splice(features, 2, 3), 0
-    for weights in members:
+    for weights in (in_int8(each, (1, 3)) for each in members):
         top = narrowed(weights, forward(weights, (1, 3), inputs, np.zeros(len(inputs), np.int32)))
         posteriors += np.exp(log_softmax(top @ weights["output.weight"] + weights["output.bias"]))
     blocks = list(committee.blocks(features))

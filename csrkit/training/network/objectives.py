@@ -101,7 +101,7 @@ class Mmi:
         return cls(denominator(bigram, priors, unit_phones), np.log(np.maximum(bigram, 1e-10)), slack)
 
     def __call__(self, logits: Arrays, batch: Batch) -> tuple[float, Arrays]:
-        """Return the loss and the slopes. A segment is done at a time, which keeps its arrays in the cache."""
+        """Return the loss and the slopes. One segment at a time stays in the processor's cache."""
         slope, side = np.empty_like(logits["output"]), np.empty_like(logits["side"])
         bounds = np.searchsorted(batch.segments, np.arange(len(batch.phones) + 1))
         slack, loss = self.slack, 0.0

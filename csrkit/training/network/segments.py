@@ -17,9 +17,7 @@ _AIM_FRAMES = (200, 900)
 class Chunk(NamedTuple):
     """A segment of speech. Its labels and starts count the frames of the alignment."""
 
-    frames: (
-        np.ndarray
-    )  # the spectrum and any pitch, if they are to be augmented, or else the network's features
+    frames: np.ndarray  # the spectrum and any pitch, if they are to be augmented; or else the features
     labels: np.ndarray  # [frames]: the output that each frame is aligned with
     starts: np.ndarray  # [phones]: the first frame of each phone
 
