@@ -43,7 +43,7 @@ def least_time(work: Callable[[], object], repeats: int) -> float:
 
 
 def best_product(*, int8: bool) -> float:
-    """Return the most operations a second over several shapes: of onnxruntime, of BLAS for float, and ours for int8."""
+    """Return the most operations a second that onnxruntime, BLAS or our int8 kernel reaches in any shape."""
     random, rates = np.random.default_rng(0), []
     for rows, inner, columns in ((256, 1024, 1024), (512, 2048, 512), (1024, 1024, 1024), (512, 4096, 1024)):
         x = random.standard_normal((1, rows, inner), np.float32)

@@ -19,7 +19,8 @@ RATE, SECONDS = 16_000, 30
 BEAM_SCALES = (1, 1000)
 FLAT_SCORES = f"""
 import string, sys, numpy, csrkit
-decoder = csrkit.CtcDecoder(["", "|", *string.ascii_lowercase, "'"], settings={{"beam_scale": int(sys.argv[1])}})
+labels = ["", "|", *string.ascii_lowercase, "'"]
+decoder = csrkit.CtcDecoder(labels, settings={{"beam_scale": int(sys.argv[1])}})
 decoder.decode(numpy.zeros(({50 * SECONDS}, 29)))
 """
 

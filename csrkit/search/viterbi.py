@@ -18,6 +18,7 @@ from csrkit.search.layout import (
     Cache,
     Limits,
     Outlook,
+    Record,
     Tree,
 )
 

@@ -112,7 +112,7 @@ def test_crowded_frames_keep_their_best_ends_whenever_they_are_collected(monkeyp
     decoder.begin(UNPRUNED, keep_word_ends=True)
     for block in np.split(problem.scores, 8):
         decoder.step(block)
-        back_pointers.collect_pointers(decoder._beam, for_lattice=True)
+        back_pointers.collect_pointers(decoder._buffers.beam, for_lattice=True)
     assert all(map(np.array_equal, decoder.end().word_ends, kept))
 
 
