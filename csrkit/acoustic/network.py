@@ -196,6 +196,10 @@ class Committee:
     def _factors(self) -> list[Factors]:
         return [in_int8(weights, self.delays) for weights in self.members]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the rounded matrices, which are laid out for this processor and not for a cluster's."""
+        return {name: value for name, value in vars(self).items() if name != "_factors"}
+
     def _logits(self, weights: Factors, inputs: np.ndarray) -> np.ndarray:
         hidden = forward(weights, self.delays, inputs, np.zeros(len(inputs), np.int32))
         logits = narrowed(weights, hidden) @ weights["output.weight"]

@@ -7,7 +7,7 @@ import os
 import shutil
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +41,26 @@ def removing(path: Path) -> Iterator[Path]:
     finally:
         _remove(path)
         _unfinished.discard(path)
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Refuse a folder that another process is working in. A process that is killed lets go of it.
+
+    Where the system has no such locks, as on Windows and some network disks, nothing is refused.
+    """
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise CsrkitError(
+                    f"{folder}: another run is working here; wait for it, or choose another folder"
+                ) from None
+        yield
 
 
 def discard_unfinished() -> None:

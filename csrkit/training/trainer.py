@@ -26,6 +26,7 @@ from csrkit.lm.automaton import MARKERS
 from csrkit.model import Model, check_destination
 from csrkit.runtime.pool import workers
 from csrkit.runtime.progress import duration, log, progress, without_warnings
+from csrkit.runtime.storage import exclusive
 from csrkit.runtime.workers import Workers
 from csrkit.search.pronunciations import pronounce, warn_of_missing_words
 from csrkit.settings.config import Assignment, Config, apply_settings
@@ -115,7 +116,10 @@ def train(
         utterances = [replace(each, audio=each.audio.absolute()) for each in utterances]
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with workers(jobs, scheduler, folder) as pool:
+        with (
+            exclusive(folder),
+            workers(jobs, scheduler, folder) as pool,
+        ):
             run = _Run(corpus[0], config, dictionary, automaton, folder, pool, features)
             utterances, uncut = in_sentences(utterances, aligner, partial(_first_model, run), folder, pool)
             if isinstance(dev, float) and utterances:

@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -122,6 +123,7 @@ def test_a_committee_averages_posteriors_and_blocks_join_seamlessly():
         posteriors += np.exp(log_softmax(top @ weights["output.weight"] + weights["output.bias"]))
     blocks = list(committee.blocks(features))
     assert len(blocks) > 1
+    assert b"RoundedMatrix" not in pickle.dumps(committee)
     assert np.concatenate(blocks) == pytest.approx(2 * np.log(posteriors / priors), abs=1e-2)
 
 

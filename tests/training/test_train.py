@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import csrkit
 from csrkit.cli import main
 from csrkit.model import Model
+from csrkit.runtime.storage import exclusive
 from csrkit.training.gaussian_stages import GaussianStage
 from csrkit.training.network.descent import Descent
 
@@ -68,6 +69,15 @@ def test_a_network_learns_from_the_gaussians_alignments(demo, trained, tmp_path,
     result = run(*command, "--config", "hybrid", *SMALL_NETWORK, *options, "--out", tmp_path / "hybrid")
     assert "sat: already trained" in result.stderr
     assert wer(demo / "test.tsv", tmp_path / "hybrid") < 0.25
+
+
+def test_a_work_folder_that_is_in_use_is_refused_until_it_is_free(trained, tmp_path):
+    pytest.importorskip("fcntl")
+    with exclusive(trained[0] / "work"):
+        result = run(*trained[1], "--out", tmp_path / "second")
+    assert result.exit_code == 1
+    assert "work: another run is working here" in result.stderr
+    assert run(*trained[1], "--out", tmp_path / "second").exit_code == 0
 
 
 def test_a_diverging_network_stops_and_names_the_last_good_model(demo, trained, tmp_path):
