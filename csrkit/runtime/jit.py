@@ -146,7 +146,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             log.info(
-                "Compiling %s for this machine. That takes about 10 s, on the first run only.", self.what
+                "Compiling %s for this machine. That takes about 20 s, on the first run only.", self.what
             )
 
     def on_end(self, _: event.Event) -> None:
