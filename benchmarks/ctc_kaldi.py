@@ -69,14 +69,14 @@ def compile_graph(task: Task) -> Cost:
     return _shell(task.folder / "kaldi", _COMPILE, task.arpa.absolute())
 
 
-def decode(task: Task, scores: dict[str, np.ndarray], beam: float) -> Run:
+def decode(task: Task, scores: dict[str, np.ndarray], beam: float, most_paths: int) -> Run:
     """Return the words, with the time on Kaldi's own wall clock, which leaves out loading the graph."""
     folder = task.folder / "kaldi"
     with (folder / "scores.ark").open("wb") as archive:
         for name, each in scores.items():
             shape = struct.pack("<bibi", 4, len(each), 4, each.shape[1])
             archive.write(f"{name} \0BFM ".encode() + shape + each.astype("<f4").tobytes())
-    limits = f"--beam={beam} --min-active={SETTINGS.min_active} --max-active={SETTINGS.max_active}"
+    limits = f"--beam={beam} --min-active={SETTINGS.min_active} --max-active={most_paths}"
     files = "TLG.fst ark:scores.ark ark,t:found.txt"
     cost = _shell(folder, f"{PROGRAM} --acoustic-scale={1 / SETTINGS.lm_weight} {limits} {files}")
     words = (folder / "words.txt").read_text(encoding="utf-8").split()[::2]

@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 
 import ctc_kaldi
 import numpy as np
-from ctc_task import SETTINGS, Run, Task
+from ctc_task import MOST_PATHS, SETTINGS, Run, Task
 from measure import everyday_manifest, measure, print_table
 
 from csrkit.corpus import read_corpus
@@ -30,14 +30,14 @@ from csrkit.runtime.storage import cache_folder
 BEAMS = (11, 13, 16, 20)
 ROUNDS, LONG_SECONDS = 3, 10
 WORKER = [sys.executable, Path(__file__).with_name("ctc_worker.py")]
-# Each row's search, and whether it is a peer that gets the scores without what csrkit skips.
+# Each row's search, and whether it is a peer that gets csrkit's `max_active` and shortened scores.
 SYSTEMS = {
     "csrkit": ("words", False),
     "csrkit, with confidences": ("confidences", False),
     "Kaldi": ("kaldi", False),
-    "Kaldi, shortened scores": ("kaldi", True),
+    "Kaldi, with our shortcuts": ("kaldi", True),
     "flashlight": ("flashlight", False),
-    "flashlight, shortened scores": ("flashlight", True),
+    "flashlight, with our shortcuts": ("flashlight", True),
 }
 Curves = dict[str, list[tuple[float, float, float]]]  # WER, seconds and peak bytes at each beam
 
@@ -62,11 +62,12 @@ def run(task: Task, search: str, beam: float, shortened: bool = False, cache: Pa
         task.for_a_peer(beam if shortened else None) if search in ("kaldi", "flashlight") else task.scores()
     )
     scores = dict([next(iter(scores.items()))]) if cache else scores
+    most_paths = SETTINGS.max_active if shortened else MOST_PATHS
     if search == "kaldi":
-        return ctc_kaldi.decode(task, scores, beam)
+        return ctc_kaldi.decode(task, scores, beam, most_paths)
     np.savez(task.folder / "given.npz", **scores)
     options, environment = (["--new-lm"], {"CSRKIT_CACHE": str(cache)}) if cache else ([], {})
-    cost = measure(*WORKER, search, task.folder, beam, *options, environment=environment)
+    cost = measure(*WORKER, search, task.folder, beam, most_paths, *options, environment=environment)
     return Run(*json.loads((task.folder / "found.json").read_text()), cost.cpu, cost.peak)
 
 

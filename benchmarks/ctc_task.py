@@ -12,6 +12,7 @@ from csrkit.acoustic.ctc import DELIMITER
 from csrkit.settings.ctc import CTC_CONFIG
 
 SETTINGS = CTC_CONFIG.search
+MOST_PATHS = 2000  # For a peer, unless it gets csrkit's shortcuts.
 _HOPELESS = -100
 
 

@@ -20,7 +20,7 @@ def ours(task: Task, beam: float, confidences: bool, new_lm: bool) -> Search:
     return lambda scores: decoder.decode(scores, confidences=confidences).text
 
 
-def flashlight(task: Task, beam: float) -> Search:
+def flashlight(task: Task, beam: float, most_paths: int) -> Search:
     from flashlight.lib.text import decoder as peer
     from flashlight.lib.text.decoder.kenlm import KenLM
     from flashlight.lib.text.dictionary import Dictionary
@@ -34,7 +34,7 @@ def flashlight(task: Task, beam: float) -> Search:
     trie.smear(peer.SmearingMode.MAX)
     weight = SETTINGS.lm_weight  # Its beam and word score are in the network's unit, and its LM in log10.
     options = peer.LexiconDecoderOptions(
-        beam_size=SETTINGS.max_active,
+        beam_size=most_paths,
         beam_size_token=len(task.labels),
         beam_threshold=beam * weight,
         lm_weight=weight * math.log(10),
@@ -58,11 +58,12 @@ def main() -> None:
     parser.add_argument("system", choices=("words", "confidences", "flashlight"))
     parser.add_argument("folder", type=Path)
     parser.add_argument("beam", type=float)
+    parser.add_argument("most_paths", type=int, help="for flashlight")
     parser.add_argument("--new-lm", action="store_true", help="read the LM from its ARPA file")
     options = parser.parse_args()
     task = Task(options.folder)
     if options.system == "flashlight":
-        search = flashlight(task, options.beam)
+        search = flashlight(task, options.beam, options.most_paths)
     else:
         search = ours(task, options.beam, options.system == "confidences", options.new_lm)
     with np.load(task.folder / "given.npz") as stored:

@@ -60,19 +60,26 @@ def word_ends(tree: Tree, pointers: np.ndarray, best: int, boundaries: np.ndarra
     return WordEnds(*columns, may_follow, sets["may_pause"] > 0, int(moved[best]), boundaries)
 
 
-def trace(pointers: np.ndarray, last: int) -> np.ndarray:
-    """Return the pointers of the endings and silences that lead to pointer `last`, in order."""
-    path = np.empty(pointers[last]["end"] + 1 if last != NONE else 0, np.int32)  # No two end in one frame.
-    return pointers[path[_follow(pointers, int(last), path) :]]
+def trace(tree: Tree, pointers: np.ndarray, last: int, boundaries: np.ndarray) -> np.ndarray:
+    """Return the words that lead to pointer `last`, each as a row: word, start, end and pronunciation."""
+    spans = np.empty((len(boundaries), 4), np.int64)  # No two words end in one frame.
+    return spans[_follow(tree.endings, pointers, int(last), boundaries, spans) :]
 
 
 @lean_kernel
-def _follow(pointers: np.ndarray, last: int, path: np.ndarray) -> int:
-    """Fill `path` from its end with `last` and its ancestors, and return where they begin."""
-    first = len(path)
+def _follow(
+    endings: np.ndarray, pointers: np.ndarray, last: int, boundaries: np.ndarray, spans: np.ndarray
+) -> int:
+    """Fill `spans` from its end with the words of `last` and its ancestors, and return where they begin."""
+    first = len(spans)
     while last != NONE:
-        first -= 1
-        path[first], last = last, int(pointers[last].previous)
+        pointer = pointers[last]
+        last = int(pointer.previous)
+        if pointer.ending != NONE:
+            first -= 1
+            span, ending = spans[first], endings[pointer.ending]
+            span[0], span[3] = ending.word, ending.pronunciation
+            span[1], span[2] = 0 if last == NONE else boundaries[pointers[last].end], boundaries[pointer.end]
     return first
 
 

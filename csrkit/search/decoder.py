@@ -21,8 +21,10 @@ from csrkit.search.viterbi import advance, begin_sentence, end_sentence
 from csrkit.settings.search import SearchSettings
 
 # Between calls Python notices Ctrl-C, collects back-pointers and holds the cache to its size.
-_FRAMES_PER_CALL = 64
+# A call takes more frames if `max_active` keeps them below so many HMMs in all.
+_FRAMES_PER_CALL, _HMMS_PER_CALL = 64, 1 << 17
 CACHE_BYTES = 48 << 20
+_NO_TIME = np.zeros(1, np.int64)
 
 
 class Span(NamedTuple):
@@ -77,7 +79,7 @@ class Decoder:
             self._settings, self._limits = settings, _limits(settings, self._hmms)
         self._held: tuple[np.ndarray, np.ndarray | None] | None = None
         self._pointer_limit, self._keeps_ends = self._room, keep_word_ends
-        self._durations: list[np.ndarray] = []  # Of the searched frames, where blanks were merged.
+        self._durations = [_NO_TIME]  # Then those of the searched frames, where blanks were merged.
         self._buffers.set_switches(settings.lm_lookahead, settings.early_backoff)
         self._buffers.beam.status.fill(0)
         begin_sentence(self._tree, self._buffers.beam, self._limits, self._silence, self._has_delimiter)
@@ -138,16 +140,12 @@ class Decoder:
 
     def _boundaries(self) -> np.ndarray:
         """Return where each searched frame begins among the frames of scores, and where the last ends."""
-        if self._durations:
-            return np.concatenate([[0], *self._durations]).cumsum()
+        if len(self._durations) > 1:
+            return np.concatenate(self._durations).cumsum()
         return np.arange(self._buffers.beam.status[0]["frame"] + 1)
 
     def _spans(self, last: int, boundaries: np.ndarray) -> Iterator[Span]:
-        path = trace(self._buffers.beam.pointers, last)
-        times, spoken = np.append(0, boundaries[path["end"]]), np.flatnonzero(path["ending"] != NONE)
-        endings = self._tree.endings[path["ending"][spoken]]
-        columns = endings["word"], times[spoken], times[spoken + 1], endings["pronunciation"]
-        return map(Span, *(column.tolist() for column in columns))
+        return map(Span._make, trace(self._tree, self._buffers.beam.pointers, last, boundaries).tolist())
 
     @cached_property
     def _phone_lookahead(self) -> PhoneLookahead:
@@ -174,12 +172,13 @@ class Decoder:
         scores = np.require(scores, np.float32, ["C", "W"])
         status = self._buffers.beam.status[0]
         first_frame = int(status["frame"])
-        for start in range(0, len(scores), _FRAMES_PER_CALL):
+        count = max(_FRAMES_PER_CALL, _HMMS_PER_CALL // self._limits.max_active)
+        for start in range(0, len(scores), count):
             if status["pointers"] > self._pointer_limit:
                 collect_pointers(self._buffers.beam, self._keeps_ends)
                 self._pointer_limit = max(self._room, 2 * int(status["pointers"]))
             self._buffers.trim_cache()
-            self._buffers.run(advance, self._limits, scores[: start + _FRAMES_PER_CALL], outlook, first_frame)
+            self._buffers.run(advance, self._limits, scores[: start + count], outlook, first_frame)
 
 
 def _limits(settings: SearchSettings, hmms: HmmSet) -> Limits:

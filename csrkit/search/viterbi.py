@@ -23,6 +23,9 @@ from csrkit.search.layout import (
 )
 
 _SENTENCE_END = 2  # `</s>` in every automaton.
+_FEWEST_BINS = 64
+# A beam widens until it is this many times the cost of missing the next spike, or at least by so much.
+_SPIKES_MISSED, _LEAST_WIDENING = np.float32(1.5), np.float32(5)
 
 
 @lean_helper
@@ -65,7 +68,7 @@ def _step_hmms(
 def _capped_threshold(beam: Beam, threshold: np.float32, cap: int) -> np.float32:
     """Raise `threshold` until at most `cap` hypotheses reach it, or only those that tie for the best."""
     status, histogram = beam.status[0], beam.histogram
-    bins, width = len(histogram), np.float32(0)
+    bins, width = min(max(status.hypotheses, _FEWEST_BINS), len(histogram)), np.float32(0)
     for index in range(status.hypotheses):
         if beam.hypotheses[index].best >= threshold:
             width = max(width, status.best - beam.hypotheses[index].best)
@@ -114,10 +117,11 @@ def _drop_hypotheses(beam: Beam, slots: np.ndarray, cap: int) -> None:
 
 
 @lean_helper
-def _widening(beam: Beam, limits: Limits) -> np.float32:
+def _widening(beam: Beam, limits: Limits, spike: Record) -> np.float32:
     """Return what the beam lacks to hold `min_active` hypotheses.
 
-    While there are fewer than that, it grows by one beam a frame, so that no frame goes unpruned.
+    While there are fewer than that, it grows by one beam a frame, so that no frame goes unpruned. Before
+    a spike, it grows only as far as a path could catch up with a leader that misses the spike.
     """
     status, inside = beam.status[0], 0
     threshold = status.best - limits.beam
@@ -125,17 +129,18 @@ def _widening(beam: Beam, limits: Limits) -> np.float32:
         inside += beam.hypotheses[index].best >= threshold
         if inside >= limits.min_active:
             return np.float32(0)
-    lowest = threshold - min(status.widening + limits.beam, MOST_WIDENING)
+    useful = max(_SPIKES_MISSED * spike.gap - limits.beam, _LEAST_WIDENING) if spike.label else MOST_WIDENING
+    lowest = threshold - min(status.widening + limits.beam, useful, MOST_WIDENING)
     if status.hypotheses > limits.min_active:
         lowest = _capped_threshold(beam, max(lowest, FLOOR), limits.min_active)
     return max(threshold - lowest, np.float32(0))
 
 
 @lean_inlined
-def _prune(beam: Beam, slots: np.ndarray, limits: Limits) -> None:
+def _prune(beam: Beam, slots: np.ndarray, limits: Limits, spike: Record) -> None:
     status = beam.status[0]
     if limits.min_active:
-        status.widening = _widening(beam, limits)
+        status.widening = _widening(beam, limits, spike)
     top = status.best - status.widening
     status.threshold = max(top - limits.beam, FLOOR)
     if status.hypotheses > limits.max_active:
@@ -181,7 +186,7 @@ def advance(
         enter_fans(tree, cache, beam, limits, scores[row], outlook.prospects[own], spike)
         status.pointers += status.word_ends  # From here on the frame cannot start again.
         _step_hmms(tree.hmm_states, beam, scores[row], limits.acoustic_scale, outlook.prospects[own], spike)
-        _prune(beam, cache.slots, limits)
+        _prune(beam, cache.slots, limits, spike)
         status.frame += 1
 
 

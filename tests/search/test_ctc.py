@@ -182,6 +182,21 @@ def test_a_floor_on_active_hmms_keeps_a_way_out_of_a_dead_end():
     assert [lm.words[span.word] for span in result.words] == ["cat"]
 
 
+def test_the_floor_keeps_no_path_that_the_next_spike_could_not_bring_back():
+    """With a gap of 4 at each spike, a path 30 behind is out of reach. With a gap of 40, it is not."""
+    search = decoder_for(LETTERS, estimate([["cat"], ["cot"]], 1))
+    settings = replace(CTC_CONFIG.search, beam=4)
+
+    def active(gap):
+        scores = np.full((3, len(LETTERS)), -1000, np.float32)
+        for row, letter in zip(scores, "cat", strict=True):
+            row[LETTERS.index(letter)] = 0
+        scores[1, LETTERS.index("o")], scores[2, LETTERS.index("z")] = -30, -gap
+        return search(scores, settings).active_hmms
+
+    assert active(4) < active(40)
+
+
 def test_the_floor_holds_about_as_many_hmms_as_it_says():
     rng = np.random.default_rng(0)
     lm = estimate([["".join(rng.choice(list("abcdef"), 5))] for _ in range(300)], 1)
