@@ -24,7 +24,6 @@ from csrkit.settings.search import SearchSettings
 # A call takes more frames if `max_active` keeps them below so many HMMs in all.
 _FRAMES_PER_CALL, _HMMS_PER_CALL = 64, 1 << 17
 CACHE_BYTES = 48 << 20
-_NO_TIME = np.zeros(1, np.int64)
 
 
 class Span(NamedTuple):
@@ -79,7 +78,7 @@ class Decoder:
             self._settings, self._limits = settings, _limits(settings, self._hmms)
         self._held: tuple[np.ndarray, np.ndarray | None] | None = None
         self._pointer_limit, self._keeps_ends = self._room, keep_word_ends
-        self._durations = [_NO_TIME]  # Then those of the searched frames, where blanks were merged.
+        self._durations: list[np.ndarray] = []  # Of the searched frames, where blanks were merged.
         self._buffers.set_switches(settings.lm_lookahead, settings.early_backoff)
         self._buffers.beam.status.fill(0)
         begin_sentence(self._tree, self._buffers.beam, self._limits, self._silence, self._has_delimiter)
@@ -140,8 +139,8 @@ class Decoder:
 
     def _boundaries(self) -> np.ndarray:
         """Return where each searched frame begins among the frames of scores, and where the last ends."""
-        if len(self._durations) > 1:
-            return np.concatenate(self._durations).cumsum()
+        if self._durations:
+            return np.concatenate([[0], *self._durations]).cumsum()
         return np.arange(self._buffers.beam.status[0]["frame"] + 1)
 
     def _spans(self, last: int, boundaries: np.ndarray) -> Iterator[Span]:
