@@ -22,9 +22,9 @@ import ctc_kaldi
 import numpy as np
 from ctc_task import MOST_PATHS, SETTINGS, Run, Task
 from measure import everyday_manifest, measure, print_table
+from peers import halves, wer
 
-from csrkit.corpus import read_corpus
-from csrkit.evaluation import score
+from csrkit.corpus import Utterance, read_corpus
 from csrkit.runtime.storage import cache_folder
 
 BEAMS = (11, 13, 16, 20)
@@ -98,17 +98,28 @@ def measured(task: Task) -> tuple[dict[str, float], dict[tuple[str, int], Run]]:
     return starts, runs
 
 
-def rows(task: Task, said: dict[str, str], curves: Curves) -> Iterator[list[str]]:
+def rows(task: Task, utterances: list[Utterance], curves: Curves) -> Iterator[list[str]]:
     starts, runs = measured(task)
     yield ["WER % (CPU s)", *(f"Beam {beam}" for beam in BEAMS), "CPU s in all", "Peak MB", "New LM, CPU s"]
     for name, start in starts.items():
         curves[name] = [
-            (100 * score(said, each.found, normalise="english").wer, each.search_seconds, each.peak)
+            (wer(utterances, each.found), each.search_seconds, each.peak)
             for each in (runs[name, beam] for beam in BEAMS)
         ]
         _, seconds, peaks = zip(*curves[name], strict=True)
-        cells = [f"{wer:.2f} ({time:.2f})" for wer, time, _ in curves[name]]
+        cells = [f"{rate:.2f} ({time:.2f})" for rate, time, _ in curves[name]]
         yield [name, *cells, f"{sum(seconds):.2f}", f"{max(peaks) / 1e6:,.0f}", f"{start:.1f}"]
+
+
+def half_rows(task: Task, utterances: list[Utterance]) -> Iterator[list[str]]:
+    starts, runs = measured(task)
+    yield ["WER %, tuning half / other half", *(f"Beam {beam}" for beam in BEAMS)]
+    for name in starts:
+        cells = (
+            " / ".join(f"{wer(half, runs[name, beam].found):.2f}" for half in halves(utterances))
+            for beam in BEAMS
+        )
+        yield [name, *cells]
 
 
 def plot(curves: Curves, path: Path) -> None:
@@ -142,7 +153,9 @@ def main() -> None:
         with ProcessPoolExecutor(1) as elsewhere:  # A child's peak memory counts from its parent's.
             elsewhere.submit(task.prepare, options.model, manifest).result()
     curves: Curves = {}
-    print_table(rows(task, {each.id: each.text or "" for each in read_corpus([manifest]).utterances}, curves))
+    utterances = read_corpus([manifest]).utterances
+    print_table(rows(task, utterances, curves))
+    print_table(half_rows(task, utterances))
     plot(curves, options.out / "searches.png")
 
 

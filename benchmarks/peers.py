@@ -82,21 +82,24 @@ def decoded(system: str, test_set: Path, folder: Path) -> tuple[dict[str, str], 
     return {name: text for name, _, text in lines}, Cost(**json.loads(record.read_text()))
 
 
-def wer(utterances: list[Utterance], found: dict[str, str]) -> str:
+def wer(utterances: list[Utterance], found: dict[str, str]) -> float:
     said = {each.id: each.text or "" for each in utterances}
-    return f"{100 * score(said, {name: found[name] for name in said}, normalise='english').wer:.1f}"
+    return 100 * score(said, {name: found[name] for name in said}, normalise="english").wer
+
+
+def halves(utterances: list[Utterance]) -> list[list[Utterance]]:
+    """Return the tuning half, which is every other speaker by sorted name from the first, and the other."""
+    tuning = set(sorted({str(each.speaker) for each in utterances})[::2])
+    return [[each for each in utterances if (each.speaker in tuning) == own] for own in (True, False)]
 
 
 def everyday_rows(systems: list[str], folder: Path) -> Iterator[list[str]]:
-    """Settings were chosen on every other speaker by sorted name, from the first."""
     yield ["System", "Everyday WER %", "Tuning half", "Other half", "CPU s", "Peak MB"]
     manifest = everyday_manifest(folder)
     utterances = read_corpus([manifest]).utterances
-    tuning = set(sorted({str(each.speaker) for each in utterances})[::2])
-    halves = [[each for each in utterances if (each.speaker in tuning) == own] for own in (True, False)]
     for system in systems:
         found, cost = decoded(system, manifest, folder)
-        rates = [wer(part, found) for part in (utterances, *halves)]
+        rates = [f"{wer(part, found):.1f}" for part in (utterances, *halves(utterances))]
         yield [system, *rates, f"{cost.cpu:.1f}", f"{cost.peak / 1e6:.0f}"]
 
 
@@ -105,7 +108,7 @@ def audiobook_rows(systems: list[str], folder: Path) -> Iterator[list[str]]:
     manifest = dev_manifests(folder)[0]
     for system in systems:
         found, cost = decoded(system, manifest, folder)
-        yield [system, wer(read_corpus([manifest]).utterances, found), f"{cost.cpu:.1f}"]
+        yield [system, f"{wer(read_corpus([manifest]).utterances, found):.1f}", f"{cost.cpu:.1f}"]
 
 
 def start_rows(systems: list[str], folder: Path) -> Iterator[list[str]]:
