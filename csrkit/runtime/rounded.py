@@ -1,4 +1,4 @@
-"""Matrix products in int8, which take a third to a half of the time that they take in float32.
+"""Matrix products in int8, which with VNNI take a third to a half of the time that they take in float32.
 
 Each row of the left factor and each column of the right is scaled by its own peak. So a row's result does
 not depend on the other rows, and is the same on every processor that has the instructions.

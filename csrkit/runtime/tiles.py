@@ -19,13 +19,16 @@ class Form(NamedTuple):
     lanes: int  # The sums in one register.
     rows: int
     registers: int  # For each row.
-    dot_product: str | None  # The instruction that multiplies and adds quads, where one does it all.
+    # One instruction that multiplies quads and adds them to the sums; or one that adds the products in
+    # pairs, and one that adds the pairs.
+    instructions: tuple[str, ...]
 
 
 _FORMS = (
-    Form("+avx512vnni", 16, 6, 4, "llvm.x86.avx512.vpdpbusd.512"),
-    Form("+avxvnni", 8, 6, 2, "llvm.x86.avx512.vpdpbusd.256"),
-    Form("+avx2", 8, 4, 2, None),
+    Form("+avx512vnni", 16, 6, 4, ("avx512.vpdpbusd.512",)),
+    Form("+avxvnni", 8, 6, 2, ("avx512.vpdpbusd.256",)),
+    Form("+avx512bw", 16, 6, 4, ("avx512.pmaddubs.w.512", "avx512.pmaddw.d.512")),
+    Form("+avx2", 8, 4, 2, ("avx2.pmadd.ub.sw", "avx2.pmadd.wd")),
 )
 
 
@@ -44,18 +47,19 @@ SIGNED_RANGE = 64
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [each.type for each in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), arguments)
 
 
 def _with_products(builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
     """Return `sums` plus the dot product of the two quads in each lane."""
-    if FORM.dot_product:
-        return _call(builder, FORM.dot_product, sums.type, sums, unsigned, signed)
+    if len(FORM.instructions) == 1:
+        return _call(builder, FORM.instructions[0], sums.type, sums, unsigned, signed)
+    add_products, add_pairs = FORM.instructions
     as_bytes, as_pairs = (ir.VectorType(ir.IntType(bits), FORM.lanes * 32 // bits) for bits in (8, 16))
     factors = (builder.bitcast(each, as_bytes) for each in (unsigned, signed))
-    pairs = _call(builder, "llvm.x86.avx2.pmadd.ub.sw", as_pairs, *factors)
+    pairs = _call(builder, add_products, as_pairs, *factors)
     ones = ir.Constant(as_pairs, [1] * as_pairs.count)
-    return builder.add(sums, _call(builder, "llvm.x86.avx2.pmadd.wd", sums.type, pairs, ones))
+    return builder.add(sums, _call(builder, add_pairs, sums.type, pairs, ones))
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -72,7 +72,12 @@ def test_a_row_that_is_not_numbers_gives_none():
 
 @pytest.mark.parametrize(
     ("features", "kind"),
-    [("+avx2,+avxvnni", "RoundedMatrix"), ("+avx2", "RoundedMatrix"), ("+sse2", "ndarray")],
+    [
+        ("+avx2,+avxvnni", "RoundedMatrix"),
+        ("+avx2,+avx512f,+avx512bw", "RoundedMatrix"),
+        ("+avx2", "RoundedMatrix"),
+        ("+sse2", "ndarray"),
+    ],
 )
 def test_older_processors_multiply_without_overflow_or_in_float(features, kind):
     if not set(features.split(",")) <= set(get_host_cpu_features().split(",")):
