@@ -1,7 +1,6 @@
 """Any recording as mono samples at the rate that a model wants."""
 
 import io
-import os
 import re
 import sys
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ import numpy as np
 from csrkit.audio.channels import one_channel
 from csrkit.audio.ffmpeg import converted, seeks_well
 from csrkit.audio.mp3 import Part
-from csrkit.audio.parts import PartReader, find_parts, warn_if_short
+from csrkit.audio.parts import PartReader, find_parts, part_descriptor, warn_if_short
 from csrkit.audio.samples import joined, mono_blocks, resampled
 from csrkit.errors import CsrkitError
 
@@ -91,11 +90,8 @@ def open_part(file: BinaryIO, part: Part) -> Any:
     """Return a part of a file as a `soundfile.SoundFile`."""
     import soundfile
 
-    if isinstance(file, io.BufferedReader) and part == Part(0, os.fstat(file.fileno()).st_size):
-        # By descriptor, libsndfile reads without calling back into Python, and without judging by the suffix.
-        file.raw.seek(0)
-        return soundfile.SoundFile(os.dup(file.fileno()))
-    return soundfile.SoundFile(PartReader(file, part))
+    descriptor = part_descriptor(file, part)
+    return soundfile.SoundFile(PartReader(file, part) if descriptor is None else descriptor)
 
 
 def _decode(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from mmap import mmap
 from typing import NamedTuple
 
@@ -112,7 +113,11 @@ def _is_cut_off(data: Data, place: int, frame: _Frame) -> bool:
 
 
 def _frame(data: Data, place: int) -> _Frame | None:
-    header = data[place : place + 4]
+    return _described_by(data[place : place + 4])
+
+
+@lru_cache(256)  # A file's thousands of frames have only a few different headers.
+def _described_by(header: bytes) -> _Frame | None:
     if len(header) < 4 or header[0] != 0xFF or header[1] & 0xE6 != 0xE2:
         return None
     version, rate_index = header[1] >> 3 & 3, header[2] >> 2 & 3

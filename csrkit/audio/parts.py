@@ -9,6 +9,8 @@ import logging
 import mmap
 import os
 import re
+import shutil
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -20,6 +22,7 @@ log = logging.getLogger("csrkit")
 
 # WAV lengths from here up are what streaming programs write for "unknown".
 UNKNOWN_LENGTH = 0x7FFF0000
+_MOST_COPIED_BYTES = 16 << 20
 _SMALL_SHORTFALL = 0.05  # Recorders and editors leave headers that promise a little too much.
 # The first page of an Ogg stream has a flag of its own, no position and the number 0.
 _OGG_START = re.compile(rb"OggS\0\x02\0{8}.{4}\0{4}", re.DOTALL)
@@ -46,6 +49,23 @@ class PartReader(io.RawIOBase):
         buffer[: len(data)] = data
         self._place += len(data)
         return len(data)
+
+
+def part_descriptor(file: BinaryIO, part: Part) -> int | None:
+    """Return a new descriptor of a file that holds just this part, or None if that would cost too much.
+
+    By descriptor, libsndfile does not judge by the suffix, and does not call back into Python, which it
+    would do twice for each frame of an MP3 file, while other threads wait.
+    """
+    if isinstance(file, io.BufferedReader) and part == Part(0, os.fstat(file.fileno()).st_size):
+        file.raw.seek(0)
+        return os.dup(file.fileno())
+    if part.end - part.begin <= _MOST_COPIED_BYTES and hasattr(os, "memfd_create"):
+        with suppress(OSError), os.fdopen(os.memfd_create("audio"), "wb") as copy:
+            shutil.copyfileobj(PartReader(file, part), copy)
+            copy.seek(0)
+            return os.dup(copy.fileno())
+    return None
 
 
 def find_parts(file: BinaryIO, path: Path) -> list[Part]:

@@ -1,12 +1,15 @@
 """Files that were joined are read as their parts would be, one after another."""
 
 import io
+import os
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
 from csrkit import CsrkitError
+from csrkit.audio import parts as audio_parts
 from csrkit.audio.files import read_audio
 from csrkit.audio.lengths import claimed_seconds, stored_rate
 from tests.audio.test_files import chirp, no_ffmpeg  # noqa: F401
@@ -67,3 +70,23 @@ def test_mp3_parts_with_tags_gaps_or_no_header(tmp_path, content):
     assert len(samples) / 16000 == pytest.approx(2, abs=0.12)
     assert claimed_seconds(tmp_path / "sound") == pytest.approx(len(samples) / 16000, abs=0.001)
     assert np.sum(samples**2) == pytest.approx(2 * np.sum(chirp(16000) ** 2), rel=0.05)
+
+
+def no_descriptors_left(name):
+    raise OSError(24, "Too many open files")
+
+
+@pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="this system has no files in memory")
+@pytest.mark.parametrize("obstacle", ["too long", "refused", "another system"])
+def test_a_part_that_cannot_be_copied_is_read_in_place_alike(tmp_path, monkeypatch, obstacle):
+    open_before = len(list(Path("/dev/fd").iterdir()))
+    copied = read(tmp_path, BARE + WHOLE)
+    assert len(list(Path("/dev/fd").iterdir())) <= open_before
+    if obstacle == "too long":
+        monkeypatch.setattr(audio_parts, "_MOST_COPIED_BYTES", 100)
+    elif obstacle == "refused":
+        monkeypatch.setattr(os, "memfd_create", no_descriptors_left)
+    else:
+        monkeypatch.delattr(os, "memfd_create")
+    assert audio_parts.part_descriptor(io.BytesIO(WHOLE), audio_parts.Part(0, len(WHOLE))) is None
+    np.testing.assert_array_equal(read(tmp_path, BARE + WHOLE), copied)
