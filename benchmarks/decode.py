@@ -4,7 +4,6 @@ The Gaussian rows need the models of `recipes/librispeech/run.sh --gaussian-only
 """
 
 import argparse
-import compileall
 import json
 import statistics
 import sys
@@ -24,9 +23,8 @@ from measure import (
     measure,
     print_table,
     thinned,
+    write_bytecode,
 )
-
-import csrkit
 
 STOCK = "PocketSphinx"
 Rows = Iterator[list[str]]
@@ -162,7 +160,7 @@ def main() -> None:
     if not options.quick and not (options.models / "sat").is_dir():
         parser.error(f"{options.models} has no models; run recipes/librispeech/run.sh --gaussian-only")
     options.out.mkdir(parents=True, exist_ok=True)
-    compileall.compile_dir(Path(csrkit.__file__).parent, quiet=1)  # As pip does, except for a clone.
+    write_bytecode()
     test_set = thinned(dev_manifests(options.out)[0], 8 if options.quick else 1)
     measured: list[Point] = []
     tables = [print_table(comparison(test_set, options.models, options.quick, measured))]

@@ -3,16 +3,20 @@
     python benchmarks/encoders.py [MODEL ...] [--seconds 2 5 15] [--repeats 6]
 
 The audio is noise, since its content does not change the time.
-Times are the least CPU time of the repeats, on one core.
+Times are the least CPU time on one core. Each repeat goes through all the products and all the encoders, so
+that a shared machine's slow spells fall on both alike.
 An encoder multiplies partly in int8 and partly in float. "At best" is the time that both parts would take
 at the rates of the best products, and its share of the real time shows how near the limit the encoder is.
 """
 
 import argparse
+import math
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from operator import matmul
 from pathlib import Path
 
@@ -32,30 +36,38 @@ from csrkit.runtime.rounded import RoundedMatrix
 MODELS = ["openai/whisper-tiny", "openai/whisper-base", "openai/whisper-small", "facebook/wav2vec2-base-960h"]
 
 
-def least_time(work: Callable[[], object], repeats: int) -> float:
-    """Return the least CPU time of some calls."""
-    times = []
-    for _ in range(repeats):
+@dataclass
+class Timed:
+    """A piece of work, its operations, and the least CPU time that it has taken."""
+
+    work: Callable[[], object]
+    int8_operations: int
+    float_operations: int
+    seconds: float = math.inf
+
+    def run(self) -> None:
         began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
+        self.work()
+        self.seconds = min(self.seconds, time.process_time() - began)
+
+    @property
+    def rate(self) -> float:
+        return (self.int8_operations + self.float_operations) / self.seconds
 
 
-def best_product(*, int8: bool) -> float:
-    """Return the most operations a second that onnxruntime, BLAS or our int8 kernel reaches in any shape."""
-    random, rates = np.random.default_rng(0), []
+def products(*, int8: bool) -> Iterator[Timed]:
+    """Yield large products in several shapes, by onnxruntime and by BLAS or our int8 kernel."""
+    random = np.random.default_rng(0)
     for rows, inner, columns in ((256, 1024, 1024), (512, 2048, 512), (1024, 1024, 1024), (512, 4096, 1024)):
         x = random.standard_normal((1, rows, inner), np.float32)
         weight = random.standard_normal((columns, inner), np.float32)
+        counts = (2 * x.size * columns, 0) if int8 else (0, 2 * x.size * columns)
         with tempfile.TemporaryDirectory() as folder:
             graph = Graph(Path(folder) / "product.onnx", int8=int8)
             graph.save(graph.product(graph.input("x", 1, rows, inner), weight))
-            ways = [partial(Sessions(Path(folder)), "product", x=x)]
-            if tiles.AVAILABLE or not int8:
-                ways.append(partial(matmul, x[0], RoundedMatrix(weight.T) if int8 else weight.T))
-            rates += [2 * rows * inner * columns / least_time(way, 6) for way in ways]
-    return max(rates)
+            yield Timed(partial(Sessions(Path(folder)), "product", x=x), *counts)
+        if tiles.AVAILABLE or not int8:
+            yield Timed(partial(matmul, x[0], RoundedMatrix(weight.T) if int8 else weight.T), *counts)
 
 
 def operations(model: Whisper | Wav2Vec2, frames: int) -> tuple[int, int]:
@@ -78,6 +90,21 @@ def operations(model: Whisper | Wav2Vec2, frames: int) -> tuple[int, int]:
     return 2 * frames * rounded, 2 * frames * exact
 
 
+def encodings(names: list[str], lengths: list[int]) -> dict[tuple[str, int], Timed]:
+    """Return the work of each model on each number of seconds."""
+    found = {}
+    for name in names:
+        encoder = Encoder.open(locate(name))
+        model = read_architecture(name, model_folder(encoder.source))
+        recording = np.random.default_rng(0).normal(0, 0.1, encoder.sample_rate).astype(np.float32)
+        encoder(recording[: model.hop])
+        for seconds in lengths:
+            samples = np.resize(recording, seconds * encoder.sample_rate)
+            counts = operations(model, len(samples) // model.hop)
+            found[name, seconds] = Timed(partial(encoder, samples), *counts)
+    return found
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("models", nargs="*", default=MODELS)
@@ -86,26 +113,24 @@ def main() -> None:
     )
     parser.add_argument("--repeats", type=int, default=6)
     arguments = parser.parse_args()
-    int8_rate, float_rate = best_product(int8=True), best_product(int8=False)
+    references = [list(products(int8=int8)) for int8 in (True, False)]
+    encoded = encodings(arguments.models, arguments.seconds)
+    for _ in range(arguments.repeats):
+        for timed in chain(*references, encoded.values()):
+            timed.run()
+            timed.run()  # This finds the processor's caches filled.
+    int8_rate, float_rate = (max(each.rate for each in own) for own in references)
     print(
         f"Best products, 10⁹ operations a second: int8 {int8_rate / 1e9:.0f}, float {float_rate / 1e9:.0f}\n"
     )
     print("| Model | Seconds | ×RT | 10⁹ operations a second | Of the int8 product | At best / real time |")
     print("| --- " * 6 + "|")
-    for name in arguments.models:
-        encoder = Encoder.open(locate(name))
-        model = read_architecture(name, model_folder(encoder.source))
-        recording = np.random.default_rng(0).normal(0, 0.1, encoder.sample_rate).astype(np.float32)
-        encoder(recording[: model.hop])
-        for seconds in arguments.seconds:
-            samples = np.resize(recording, seconds * encoder.sample_rate)
-            spent = least_time(partial(encoder, samples), arguments.repeats)
-            rounded, exact = operations(model, len(samples) // model.hop)
-            rate, at_best = (rounded + exact) / spent, rounded / int8_rate + exact / float_rate
-            print(
-                f"| {name} | {seconds} | {spent / seconds:.3f} | {rate / 1e9:.0f} "
-                f"| {rate / int8_rate:.0%} | {at_best / spent:.0%} |"
-            )
+    for (name, seconds), timed in encoded.items():
+        at_best = timed.int8_operations / int8_rate + timed.float_operations / float_rate
+        print(
+            f"| {name} | {seconds} | {timed.seconds / seconds:.3f} | {timed.rate / 1e9:.0f} "
+            f"| {timed.rate / int8_rate:.0%} | {at_best / timed.seconds:.0%} |"
+        )
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import soundfile
-from measure import CSRKIT, Cost, everyday_manifest, measure, print_table, thinned
+from measure import CSRKIT, Cost, everyday_manifest, measure, print_table, thinned, write_bytecode
 
 from csrkit.corpus import read_corpus
 
@@ -60,6 +60,7 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", default=["english-small", "english-medium", "english-large"])
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
+    write_bytecode()
     with TemporaryDirectory() as folder:
         print_table(rows(options.models, options.repeats, Path(folder)))
 

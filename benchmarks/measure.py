@@ -1,5 +1,6 @@
 """What the benchmarks share: running a whole process, and printing a table."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -34,6 +35,11 @@ def measure(*command: object, environment: dict[str, str] | None = None, cores: 
         sys.exit(f"failed: {' '.join(words)}")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, peak)
+
+
+def write_bytecode() -> None:
+    """Compile this clone's package, as pip does an installed one, so that no timed process has to."""
+    compileall.compile_dir(Path(__file__).parent.parent / "csrkit", quiet=1)
 
 
 def answer(*arguments: object) -> dict:

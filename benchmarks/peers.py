@@ -5,7 +5,6 @@ folder to measure again, and run nothing else meanwhile.
 """
 
 import argparse
-import compileall
 import json
 import shutil
 import statistics
@@ -26,9 +25,9 @@ from measure import (
     measure,
     print_table,
     thinned,
+    write_bytecode,
 )
 
-import csrkit
 from csrkit.corpus import Utterance, read_corpus
 from csrkit.evaluation import score
 
@@ -130,7 +129,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("exp/peers"))
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    compileall.compile_dir(Path(csrkit.__file__).parent, quiet=1)  # As pip does, except for a clone.
+    write_bytecode()
     for name in options.sets:
         print_table(tables[name](options.systems, options.out))
 
