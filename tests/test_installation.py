@@ -59,18 +59,28 @@ def repository(tmp_path_factory):
     return folder
 
 
+@pytest.fixture
+def site(repository):
+    """The place for a copy of csrkit. Copies with the same place and times share their compiled kernels."""
+    shutil.rmtree(folder := repository.with_name("site"), ignore_errors=True)
+    return folder
+
+
+def reset_times(folder):
+    for path in folder.rglob("*.py"):
+        os.utime(path, (0, 0))
+
+
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_an_installed_copy_decodes_from_a_read_only_folder(repository, tmp_path, way):
-    site, source = repository.with_name("site"), f"git+{repository.as_uri()}"
-    shutil.rmtree(site, ignore_errors=True)
+def test_an_installed_copy_decodes_from_a_read_only_folder(repository, site, tmp_path, way):
+    source = f"git+{repository.as_uri()}"
     if way == "wheel":
         call(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository)
         (source,) = tmp_path.glob("*.whl")
         assert source.stat().st_size < 60_000_000
         assert f"csrkit-{__version__}.dist-info/licenses/LICENSE" in zipfile.ZipFile(source).namelist()
     call(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, source)
-    for path in site.rglob("*.py"):
-        os.utime(path, (0, 0))  # With the same place and times, the second way need not compile again.
+    reset_times(site)
     (site / "child.py").write_text(IN_A_CHILD)
     installed = files(site / "csrkit")
     assert files(repository / "csrkit") | {"py.typed"} <= installed
@@ -94,13 +104,14 @@ def test_an_installed_copy_decodes_from_a_read_only_folder(repository, tmp_path,
     assert files(site) == before  # Permissions do not hold root back.
 
 
-def test_a_clone_finds_its_own_model_and_presets(repository):
+def test_a_clone_finds_its_own_model_and_presets(repository, site):
     """Python looks in the working folder first, so in a clone it is the clone's package that runs."""
+    reset_times(shutil.copytree(repository, site, ignore=shutil.ignore_patterns(".git", "build")))
     program = "import csrkit, sys; print(csrkit.Recognizer.load(config='fast').transcribe(sys.argv[1]).text)"
     # Without site's path files, an editable installation cannot stand in for the clone.
     libraries = os.pathsep.join(path for path in sys.path if "-packages" in path)
     environment = os.environ | {"PYTHONPATH": libraries, "PYTHONDONTWRITEBYTECODE": "1"}
-    assert call(sys.executable, "-S", "-c", program, SPEECH, cwd=repository, env=environment).split()
+    assert call(sys.executable, "-S", "-c", program, SPEECH, cwd=site, env=environment).split()
 
 
 def test_the_version():
