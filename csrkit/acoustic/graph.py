@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csrkit.acoustic.hmm import BEGINS_WORD, ENDS_WORD, NOISE, SILENCE, HmmSet
+from csrkit.runtime.jit import kernel
 
 PHONE, POSITION, LEFT, RIGHT, WORD = range(5)
 OUTSIDE = -1  # As an arc's source, the start; as its target, the end; as a word, none.
@@ -24,7 +25,16 @@ class PhoneGraph(NamedTuple):
 
     def hmms(self, hmm_set: HmmSet) -> np.ndarray:
         """Return the HMM of each node."""
-        return hmm_set.lookup(*self.nodes[:, :WORD].T)
+        return _node_hmms(self.nodes, hmm_set.table, hmm_set.left_class, hmm_set.right_class)
+
+
+@kernel
+def _node_hmms(nodes: np.ndarray, table: np.ndarray, lefts: np.ndarray, rights: np.ndarray) -> np.ndarray:
+    """Do as `HmmSet.lookup`, in one step. Each of numpy's several steps would hand over the GIL."""
+    found = np.empty(len(nodes), table.dtype)
+    for index, node in enumerate(nodes):
+        found[index] = table[node[PHONE], node[POSITION], lefts[node[LEFT]], rights[node[RIGHT]]]
+    return found
 
 
 class GraphBuilder:

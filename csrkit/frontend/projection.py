@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from csrkit.runtime.jit import kernel
 from csrkit.settings.frontend import FrontendSettings
 
 _DELTA_REACH = 2
@@ -33,14 +34,21 @@ class Projection:
 
 def splice(frames: np.ndarray, context: int, stride: int = 1) -> np.ndarray:
     """Return the middle frame of every `stride`, joined with `context` frames on each side. Edges repeat."""
+    spliced = np.empty((-(-len(frames) // stride), (2 * context + 1) * frames.shape[1]), frames.dtype)
+    _splice(np.ascontiguousarray(frames).view(np.uint8), context, stride, spliced.view(np.uint8))
+    return spliced
+
+
+@kernel
+def _splice(frames: np.ndarray, context: int, stride: int, spliced: np.ndarray) -> None:
+    """Copy the frames as bytes, so that one kernel serves every type."""
     count, width = frames.shape
-    if count == 0:
-        return np.empty((0, (2 * context + 1) * width), frames.dtype)
-    padded = frames.take(np.arange(-context, count + context + stride - 1) + stride // 2, 0, mode="clip")
-    # Overlapping rows. numpy's sliding_window_view takes longer than the copy, for a short utterance.
-    shape = -(-count // stride), (2 * context + 1) * width
-    strides = stride * width * padded.itemsize, padded.itemsize
-    return np.ndarray(shape, padded.dtype, padded, strides=strides).copy()
+    for t in range(len(spliced)):
+        for offset in range(2 * context + 1):
+            source = frames[min(max(t * stride + stride // 2 + offset - context, 0), count - 1)]
+            target = spliced[t, offset * width :]
+            for i in range(width):
+                target[i] = source[i]
 
 
 def apply_affine(transform: np.ndarray, features: np.ndarray) -> np.ndarray:

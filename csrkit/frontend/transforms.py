@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from csrkit.runtime.jit import inlined, kernel
+
 _CHUNK_FRAMES = 256
 
 
@@ -44,14 +46,43 @@ def maximise_rows(quadratic: np.ndarray, linear: np.ndarray, frames: float, swee
     unconstrained = np.einsum("ijk,ik->ij", inverses, linear)
     transform = np.eye(size, width)
     for _ in range(sweeps):
-        cofactors = np.linalg.inv(transform[:, :size]).T  # Each row up to a factor, which cancels.
-        for i in range(size):
-            cofactor = cofactors[i]
-            direction = inverses[i, :, :size] @ cofactor
-            a, b = direction[:size] @ cofactor, unconstrained[i, :size] @ cofactor
-            # The root of a·α² + b·α = frames that keeps the determinant's sign.
-            row = unconstrained[i] + direction * (np.sqrt(b * b + 4 * a * frames) - b) / (2 * a)
-            change = cofactors @ (row - transform[i])[:size]
-            cofactors -= np.outer(change / (1 + change[i]), cofactor)  # Sherman-Morrison
-            transform[i] = row
+        cofactors = np.linalg.inv(transform[:, :size]).T.copy()  # Each row up to a factor, which cancels.
+        _sweep(inverses, unconstrained, float(frames), cofactors, transform)
     return transform
+
+
+@inlined
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    """Return the dot product of `right` with as much of `left` as it is long."""
+    total = 0.0
+    for j in range(len(right)):
+        total += left[j] * right[j]
+    return total
+
+
+@kernel
+def _sweep(
+    inverses: np.ndarray,
+    unconstrained: np.ndarray,
+    frames: float,
+    cofactors: np.ndarray,
+    transform: np.ndarray,
+) -> None:
+    """Put the best row in place of each row of `transform` in turn, and keep `cofactors` up to date."""
+    size, width = transform.shape
+    direction, step = np.empty(width), np.empty(width)
+    for i in range(size):
+        cofactor = cofactors[i].copy()
+        for j in range(width):
+            direction[j] = _dot(inverses[i, j], cofactor)
+        a, b = _dot(direction, cofactor), _dot(unconstrained[i], cofactor)
+        # The root of a·α² + b·α = frames that keeps the determinant's sign.
+        alpha = (np.sqrt(b * b + 4 * a * frames) - b) / (2 * a)
+        for j in range(width):
+            best = unconstrained[i, j] + alpha * direction[j]
+            step[j], transform[i, j] = best - transform[i, j], best
+        growth = 1 + _dot(step, cofactor)
+        for other in cofactors:  # Sherman-Morrison
+            share = _dot(step, other) / growth
+            for j in range(size):
+                other[j] -= share * cofactor[j]

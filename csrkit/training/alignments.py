@@ -14,6 +14,7 @@ import numpy as np
 from csrkit.acoustic.hmm import HmmSet
 from csrkit.acoustic.topology import THREE_STATES
 from csrkit.frontend.projection import Projection, apply_affine
+from csrkit.runtime.jit import kernel
 from csrkit.runtime.storage import open_arrays, save_arrays
 from csrkit.runtime.workers import Workers
 from csrkit.training.shards import Example, Shard
@@ -50,14 +51,22 @@ class Aligned(NamedTuple):
 
         An HMM of under three states has its first throughout.
         """
-        own = self.example.graph.hmms(hmms)[:, None]
-        return hmms.outputs[own, np.arange(STATES) * (hmms.lengths[own] // STATES)].ravel()
+        return _outputs_of_thirds(self.example.graph.hmms(hmms), hmms.outputs, hmms.lengths)
 
     def features(self, projection: Projection) -> np.ndarray:
         return self.adapted(projection(self.example.cepstra))
 
     def adapted(self, features: np.ndarray) -> np.ndarray:
         return features if self.transform is None else apply_affine(self.transform, features)
+
+
+@kernel
+def _outputs_of_thirds(node_hmms: np.ndarray, outputs: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    found = np.empty(len(node_hmms) * STATES, outputs.dtype)
+    for node, hmm in enumerate(node_hmms):
+        for third in range(STATES):
+            found[node * STATES + third] = outputs[hmm, third * (lengths[hmm] // STATES)]
+    return found
 
 
 def as_thirds(states: np.ndarray, hmms: HmmSet) -> np.ndarray:
